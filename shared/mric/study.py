@@ -34,6 +34,8 @@ def read_toml(path: Path, shown: str) -> dict[str, Any]:
         return tomllib.loads(str(decoded(path.read_bytes())))
     except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
         raise BadInput(Fault(f"cannot be read as TOML: {error}", file=shown)) from None
+    except RecursionError:
+        raise BadInput(Fault("cannot be read as TOML: it is nested too deeply", file=shown)) from None
 
 
 PERTURBATION = "perturbation"

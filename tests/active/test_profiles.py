@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from mric.active.performance import DrrDelivery, performance_factor, size_class
-from mric.active.profiles import DrrDays, OwnDays, adjusted_offers_mw, filled_profile, offered_day
+from mric.active.profiles import DonorShape, DrrDays, OwnDays, adjusted_offers_mw, filled_profile, offered_day
 from mric.files.series import Series
 from mric.tables.active import OFFERS
 from tests.support.cases import dates, hour, note_names, run, series
@@ -56,9 +56,9 @@ def test_a_sample_days_offers_take_the_factor_are_held_to_mcap_then_and_are_scal
 
 def test_missing_days_take_the_donors_profile_in_proportion_to_mcap():
     """As in the memo's appendix A6, a DRR of 10 MW lacks six days of ten, and its donors give 60 of their 80 MW."""
-    days = DrrDays(10, {"weekday": OwnDays(np.full(24, 4 * 5.0), present=4, missing=6)}, ["own"], [])
+    days = DrrDays(10, {"weekday": OwnDays(np.full(24, 4 * 5.0), present=4, missing=6)}, ["own"], [], "P")
 
-    filled = filled_profile(days, {"weekday": {"own": np.full(24, 60 / 80)}})
+    filled = filled_profile(days, {"weekday": {"own": DonorShape(np.full(24, 60 / 80), "only P")}})
 
     assert filled.by_day_type_mw["weekday"][0] == approx((4 * 5 + 6 * 60 * 10 / 80) / 10)
 

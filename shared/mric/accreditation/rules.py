@@ -11,6 +11,7 @@ from mric.accreditation.simulation import Simulation, adcr_digest, estimate_colu
 from mric.active.profiles import DrrProfile, drr_credit
 from mric.adequacy.model import UnitModel
 from mric.common.credit import Credit, summed_credit
+from mric.common.disclosure import open_to
 from mric.common.estimates import Estimate, total_or_none
 from mric.common.losses import with_losses
 from mric.common.notes import NO_STANDARD_ERROR, NO_SUBMITTED_QC, NOT_YET_SIMULATED, ZERO_MCAP, Note, join_notes
@@ -101,9 +102,12 @@ def unit_class_credit(units: Sequence[Unit], season: str, run: Simulation | None
     mcap_mw = sum((unit.season_capacity_mw(season) for unit in units), 0.0)
     expected_mw = total_or_none([unit_mric(run, unit.unit_id) for unit in units])
     notes = why_no_rmri(run) or ([ZERO_MCAP] if not mcap_mw else [] if expected_mw else [NOT_YET_SIMULATED])
-    return ClassCredit(True, None if notes else rmri(expected_mw, mcap_mw), notes, mcap_mw=mcap_mw)
+    readers = open_to((unit.participant_id, unit.season_capacity_mw(season)) for unit in units)
+    return ClassCredit(True, None if notes else rmri(expected_mw, mcap_mw), notes, mcap_mw=mcap_mw, open_to=readers)
 
 
 def with_simulation(credit: ClassCredit, run: Simulation | None) -> ClassCredit:
     """Returns a class's credit with the id of the simulation that it rests on, or that one's reason for no rMRI."""
-    return replace(credit, notes=credit.notes or why_no_rmri(run), simulation_id=run.simulation_id if run else None)
+    own = {name: with_simulation(each, run) for name, each in credit.with_own.items()}
+    simulation_id = run.simulation_id if run else None
+    return replace(credit, notes=credit.notes or why_no_rmri(run), simulation_id=simulation_id, with_own=own)

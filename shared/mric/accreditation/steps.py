@@ -21,14 +21,14 @@ from mric.active.performance import dra_mcap_mw, dra_notes
 from mric.active.steps import adcr_profiles, dra_performance
 from mric.adequacy.model import SeasonSystem
 from mric.common.calendar import ON_PEAK, SEASONAL_PEAK, SEASONS
-from mric.common.faults import BadInput, Fault, quote
 from mric.common.notes import join_notes
 from mric.common.packing import digest
 from mric.graph.overlay import with_values
 from mric.graph.step import StepContext, each_season, step
 from mric.passive import dg, ee
 from mric.passive.classes import ClassCredit, resource_credit
-from mric.passive.steps import asset_holding, check_btm_pv, dg_output, dg_shape, dg_totals, ee_shape, holdings
+from mric.passive.steps import asset_holding, dg_asset_faults, dg_output, dg_shape, dg_totals, ee_shape, holdings
+from mric.registry.findings import MOST_ASSETS_NAMED
 from mric.registry.hour_steps import look_back_notes, sample_day_counts, sample_days, study_look_back
 from mric.registry.hours import few_sample_days_notes
 from mric.registry.membership import DG_CLASSES, DG_PREFIX, EE_CLASSES, dg_class, unit_class
@@ -114,6 +114,7 @@ def _class_rows(name: str, by_season: dict[str, ClassCredit]) -> Iterator[Result
                 seasonal_peak_max_ratio=credit.max_ratios.get(SEASONAL_PEAK),
                 notes=join_notes([*credit.notes, *credit.no_ratio_notes.values()]),
                 simulation_id=credit.simulation_id,
+                open_to=credit.open_to,
             )
 
 
@@ -191,7 +192,9 @@ def _resource_credit(
     for name, drv_mw in held.drv_mw.items():
         parts[name] = ee.credit(drv_mw, subject.kind, current_class_credit(context, name, season))
     for technology, holding in held.dg.items():
-        parts[dg_class(technology)] = dg.credit(holding, current_class_credit(context, dg_class(technology), season))
+        of_class = current_class_credit(context, dg_class(technology), season).of_participant(subject.participant_id)
+        apart = context.value(dg_totals, technology)[season].apart.get(subject.resource_id, {})
+        parts[dg_class(technology)] = dg.credit(holding, of_class, list(apart.values())[:MOST_ASSETS_NAMED])
     return rules.ResourceCredit(resource_credit(parts, [*notes, *held.notes]), parts, held.qc_mw)
 
 
@@ -203,12 +206,9 @@ def accreditation_row(context: StepContext, resource_id: str, season: str) -> Re
 def asset_capability(context: StepContext, asset_id: str) -> list[ResultRow]:
     as_of = context.study().as_of
     asset = dg_asset_on(context, asset_id, as_of)
-    if asset is None:
+    context.set_aside(dg_asset_faults(context, asset) if asset else ())
+    if asset is None or dra_on(context, asset_id, as_of):
         return [_dra_row(context, asset_id, season) for season in SEASONS]
-    if dra_on(context, asset_id, as_of):
-        message = f"{quote(asset_id)} is also a DRA on {as_of}, and its meter cannot count twice"
-        raise BadInput(Fault(message, column="asset_id", table=DgAsset.table.name, key=asset.key))
-    check_btm_pv(context, asset)  # no other step reads this one, so the error holds nothing else back
     return [_dg_row(context, asset, season) for season in SEASONS]
 
 

@@ -20,8 +20,8 @@ from mric.common.notes import DRA_NEVER_DISPATCHED, DRR_NEVER_DISPATCHED, MISSIN
 from mric.common.rounding import at_least_zero
 from mric.files.series import Series
 from mric.registry.findings import Finding, finding_notes, findings_in, impossible_findings, notes_of_assets
-from mric.registry.membership import in_drr, in_force, positions_in_force
-from mric.registry.validation import dra_rating, validate
+from mric.registry.membership import in_drr, in_force
+from mric.registry.validation import are_impossible_reports, dra_rating, validate
 from mric.tables.active import DISPATCHES
 from mric.tables.registry import Dra
 from mric.tables.schema import ESTIMATED
@@ -62,14 +62,14 @@ _NO_SLOTS, _NO_MW = np.zeros(0, np.int64), np.zeros(0)
 NO_PERFORMANCE = DraPerformance(_NO_SLOTS, _NO_MW, _NO_MW, _NO_MW, _NO_MW, _NO_SLOTS, {}, [])
 
 
-def dra_events(assignments: list[Dra], dispatches: Sequence[Series]) -> Events:
+def dra_events(assignments: list[Dra], dispatches: Mapping[str, Series]) -> Events:
     """Returns the events in which a DRA's performance counts: the dispatches of the DRR that it was in at the time.
 
-    `dispatches` has, for each assignment, those of its DRR that are above zero.
+    `dispatches` has, for each DRR that it was ever in, those that are above zero.
     """
     slots, issued_at = [_NO_SLOTS], [_NO_MW]
-    for position, of_drr in enumerate(dispatches):
-        own = of_drr.where(positions_in_force(assignments, clock.slot_days(of_drr.times)) == position)
+    for drr_id, of_drr in dispatches.items():
+        own = of_drr.where(in_drr(assignments, clock.slot_days(of_drr.times), drr_id))
         slots.append(own.times)
         issued_at.append(own.column("issued_at"))
     order = np.argsort(np.concatenate(slots))
@@ -96,7 +96,12 @@ def counted_reads(reads: Series, assignments: list[Dra], dispatched: Ints) -> tu
 
 
 def measure_dra(
-    events: Events, assignments: list[Dra], reads: Series, reported: Series, curtailed: Container[int]
+    events: Events,
+    assignments: list[Dra],
+    reads: Series,
+    reported: Series,
+    curtailed: Container[int],
+    highest_dispatch_mw: float,
 ) -> DraPerformance:
     """Returns a DRA's performance in each interval: the reported one, or else the metered one, or else zero (ours).
 
@@ -104,6 +109,8 @@ def measure_dra(
     """
     slots = events.slots
     reads, findings = counted_reads(reads, assignments, slots)
+    is_impossible = are_impossible_reports(reported.values, dra_rating(assignments), highest_dispatch_mw)
+    left_out, reported = np.intersect1d(reported.times[is_impossible], slots), reported.where(~is_impossible)
     (baseline_mw, is_short), adjustment_mw, read_mw = event_baselines(events, reads, curtailed)
     adjusted_mw = adjusted_baseline_mw(baseline_mw, adjustment_mw, assignments, clock.slot_days(slots))
     metered_mw, metered_export_mw = metered_performance_mw(adjusted_mw, read_mw)
@@ -115,6 +122,7 @@ def measure_dra(
     used = np.union1d(slots[is_metered], events.windows) if is_metered.any() else _NO_SLOTS
     findings += findings_in(
         {
+            notes.IMPOSSIBLE_PERFORMANCE: left_out,
             notes.NO_BASELINE: slots[(sources == MISSING) & ~np.isnan(read_mw)],
             notes.SHORT_BASELINE: slots[is_metered & is_short],
             notes.ZERO_LOAD: slots[is_metered & (read_mw == 0) & (performance_mw > 0)],

@@ -5,7 +5,7 @@ Active demand memo, steps 2 to 6 of section 3.1, section 5, and appendices A3 to
 
 from collections import defaultdict
 from collections.abc import Collection, Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from mric.active.performance import SIZE_TOLERANCE_MW, DrrDelivery
 from mric.adequacy.model import MriHours
-from mric.common import clock
+from mric.common import clock, disclosure
 from mric.common.arrays import Floats, Ints, bin_means
 from mric.common.calendar import DAY_TYPES, is_business_day, season_year
 from mric.common.credit import Credit
@@ -117,6 +117,11 @@ class DrrDays:
     by_day_type: dict[str, OwnDays]
     pools: list[str]  # those that it gives to if it has no missing day, and takes from, first to last, if it has
     notes: list[Note]
+    participant_id: str | None
+
+
+def own_pool(participant_id: str) -> str:
+    return f"the DRRs of participant {participant_id}"
 
 
 def summed_days(days: Sequence[OfferedDay], delivery: DrrDelivery, participant_id: str | None) -> DrrDays:
@@ -131,9 +136,9 @@ def summed_days(days: Sequence[OfferedDay], delivery: DrrDelivery, participant_i
         present = [day.credited_mw for day in of_type if day.credited_mw is not None]
         total_mw = sum(present, np.zeros(HOURS_IN_PROFILE))
         by_day_type[day_type] = OwnDays(total_mw, len(present), len(of_type) - len(present))
-    own = [] if participant_id is None else [f"the DRRs of participant {participant_id}"]
+    own = [] if participant_id is None else [own_pool(participant_id)]
     pools = [*own, f"the DRRs of the class {delivery.size_class}", "all complete DRRs"]
-    return DrrDays(delivery.mcap_mw, by_day_type, pools, delivery.notes)
+    return DrrDays(delivery.mcap_mw, by_day_type, pools, delivery.notes, participant_id)
 
 
 def donors_by_pool(drrs: Mapping[str, DrrDays], day_type: str) -> dict[str, dict[str, DrrDays]]:
@@ -147,11 +152,18 @@ def donors_by_pool(drrs: Mapping[str, DrrDays], day_type: str) -> dict[str, dict
     return dict(donors)
 
 
-def donor_shape(donors: Collection[DrrDays], day_type: str) -> Floats:
+@dataclass(frozen=True)
+class DonorShape:
+    shares: Floats  # of MCap, by hour ending
+    open_to: str  # the participants to whom it gives no other's offers away
+
+
+def donor_shape(donors: Collection[DrrDays], day_type: str) -> DonorShape:
     """Returns `Σ profile ÷ Σ MCap` over a pool's donors, by hour ending. Active demand memo, appendix A6."""
     own_days = (days.by_day_type[day_type] for days in donors)
     profile_mw = sum((own.total_mw / own.present for own in own_days), np.zeros(HOURS_IN_PROFILE))
-    return profile_mw / sum(days.mcap_mw for days in donors)
+    readers = disclosure.open_to((days.participant_id, days.mcap_mw) for days in donors)
+    return DonorShape(profile_mw / sum(days.mcap_mw for days in donors), readers)
 
 
 def first_pool(pools: Sequence[str], with_donors: Container[str]) -> str | None:
@@ -163,25 +175,29 @@ class DrrProfile:
     mcap_mw: float
     by_day_type_mw: dict[str, Floats]  # by hour ending, before losses; lacks a day type that has no sample day
     notes: list[Note]
+    confidential: list[str] = field(default_factory=list)  # the day types that would show its holder a rival's offers
 
 
-def filled_profile(days: DrrDays, shapes: Mapping[str, Mapping[str, Floats]]) -> DrrProfile:
+def filled_profile(days: DrrDays, shapes: Mapping[str, Mapping[str, DonorShape]]) -> DrrProfile:
     """Returns a DRR's profile: `(Σ own days + missing days × donors' shape × MCap) ÷ sample days`.
 
     Active demand memo, section 3.1, step 5, and appendix A6. `shapes` are by day type and pool. With no donor at all,
     the profile is the mean of the days that the DRR has, or zero (ours).
     """
-    profiles_mw, notes = {}, list(days.notes)
+    profiles_mw, notes, confidential = {}, list(days.notes), []
     for day_type, own in days.by_day_type.items():
         count = own.present + own.missing
         if own.missing and (pool := first_pool(days.pools, shapes[day_type])):
-            profiles_mw[day_type] = (own.total_mw + own.missing * shapes[day_type][pool] * days.mcap_mw) / count
+            shape = shapes[day_type][pool]
+            profiles_mw[day_type] = (own.total_mw + own.missing * shape.shares * days.mcap_mw) / count
+            if days.mcap_mw and not disclosure.is_open(shape.open_to, days.participant_id or ""):
+                confidential.append(day_type)
             notes.append(FILLED_DAYS(missing=own.missing, count=count, day_type=day_type, pool=pool))
         elif count:
             profiles_mw[day_type] = own.total_mw / max(own.present, 1)
             if own.missing:
                 notes.append(NO_DONOR(missing=own.missing, count=count, day_type=day_type))
-    return DrrProfile(days.mcap_mw, profiles_mw, notes)
+    return DrrProfile(days.mcap_mw, profiles_mw, notes, confidential)
 
 
 def profile_in_hours_mw(profiles_mw: Mapping[str, Floats], hours: Ints) -> Floats:

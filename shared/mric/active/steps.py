@@ -7,10 +7,11 @@ import numpy as np
 from mric.active import performance, profiles
 from mric.active.offers import offers_in_force
 from mric.active.performance import SOURCES, DraPerformance, DrrDelivery, DrrHistory
-from mric.active.profiles import DrrDays, DrrProfile, OfferedDay
+from mric.active.profiles import DonorShape, DrrDays, DrrProfile, OfferedDay
 from mric.common import clock
-from mric.common.arrays import Floats, Ints
+from mric.common.arrays import Ints
 from mric.common.calendar import DAY_TYPES, SEASONS
+from mric.common.disclosure import ALL, NONE
 from mric.files.series import Series
 from mric.graph.step import StepContext, each_season, step
 from mric.registry.hour_steps import sample_days, study_look_back
@@ -50,12 +51,14 @@ def dra_performance(context: StepContext, asset_id: str) -> DraPerformance:
 
 def performance_from(context: StepContext, asset_id: str, meter_data: MeterData) -> DraPerformance:
     assignments = context.rows(Dra, "asset_id", asset_id)
-    events = performance.dra_events(assignments, [dispatches_of(context, row.drr_id) for row in assignments])
+    by_drr = {drr_id: dispatches_of(context, drr_id) for drr_id in {row.drr_id for row in assignments}}
+    events = performance.dra_events(assignments, by_drr)
     if not len(events.slots):
         return performance.NO_PERFORMANCE
     reads, reported = meter_data(METER_READS), meter_data(tables.PERFORMANCE)
     curtailed = {clock.day_number(row.day) for row in context.rows(tables.Curtailment, "asset_id", asset_id)}
-    return performance.measure_dra(events, assignments, reads, reported, curtailed)
+    highest_mw = max(float(dispatches.values.max(initial=0)) for dispatches in by_drr.values())
+    return performance.measure_dra(events, assignments, reads, reported, curtailed, highest_mw)
 
 
 def dra_reads(context: StepContext, asset_id: str) -> Series:
@@ -136,7 +139,7 @@ def donors(context: StepContext, season: str) -> dict[str, dict[str, dict[str, D
 
 
 @step(each_season)
-def donor_shapes(context: StepContext, season: str) -> dict[str, dict[str, Floats]]:
+def donor_shapes(context: StepContext, season: str) -> dict[str, dict[str, DonorShape]]:
     return {
         day_type: {pool: profiles.donor_shape(drrs.values(), day_type) for pool, drrs in pools.items()}
         for day_type, pools in donors(context, season).items()
@@ -147,7 +150,8 @@ def _profile_rows(drr_id: str, by_season: dict[str, DrrProfile]) -> Iterator[Res
     for season, profile in by_season.items():
         for kind, hourly_mw in profile.by_day_type_mw.items():
             for hour, mw in enumerate(hourly_mw.tolist(), start=1):
-                yield tables.DRR_PROFILES.row(drr_id=drr_id, season=season, day_type=kind, hour_ending=hour, mw=mw)
+                keys = {"drr_id": drr_id, "season": season, "day_type": kind, "hour_ending": hour}
+                yield tables.DRR_PROFILES.row(**keys, mw=mw, open_to=NONE if kind in profile.confidential else ALL)
 
 
 @step(assigned_drrs, {tables.DRR_PROFILES: _profile_rows})

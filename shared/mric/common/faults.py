@@ -39,6 +39,8 @@ class Fault:
     time: int | None = None  # the row's interval, in a time series
     count: int = 1  # how many faults it stands for
     subject: str | None = None  # what names it in a line that stands for many
+    owner: str | None = None  # a participant whose result it holds up, though the row is the operator's
+    hint: str = ""  # it may name anyone's id, so no participant is shown it
 
     def __str__(self) -> str:
         place = [
@@ -47,7 +49,7 @@ class Fault:
             self.column and f"column {self.column}",
         ]
         where = ", ".join(part for part in place if part)
-        return f"{where}: {self.message}" if where else self.message
+        return (f"{where}: {self.message}" if where else self.message) + self.hint
 
 
 Report = Callable[[Fault], None]

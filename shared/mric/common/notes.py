@@ -52,6 +52,7 @@ class NoteGroup:
 
 
 _any = NoteGroup("Any accreditation")
+CONFIDENTIAL = _any.note("confidential", "so few participants make up these figures that they would give one away")
 NO_EVENTS = _any.note("no_events", "no simulated hour is short, so there is no mean event")
 NO_MRI_HOURS = _any.note("no_mri_hours", "no simulated hour is short, so the season has no rMRI")
 NO_STANDARD_ERROR = _any.note("no_standard_error", "there are too few samples to tell the sampling error")
@@ -74,6 +75,10 @@ IMPOSSIBLE_READS = _meters.template(
 MISSTATED_READS = _meters.template(
     "impossible_reads",
     "most reads are too large for the asset, as W given as kW or kW given as MW would be, and are left out, in {when}",
+)
+IMPOSSIBLE_PERFORMANCE = _meters.template(
+    "impossible_performance",
+    "reported performance that is far too large, as kW given as MW would be, is left out, in {when}",
 )
 NO_BASELINE = _meters.template(
     "no_baseline", "there are too few earlier days of reads for a baseline, so nothing is earned in {when}"
@@ -114,12 +119,20 @@ SOME_HOURS_UNSAMPLED = _active.note("unsampled_hours", "MRI hours of a day type 
 
 _passive = NoteGroup("Passive demand")
 NO_CLASS_PROFILE = "no_class_profile"
+OUTSIZED_ASSET = _passive.template(
+    "apart_from_class",
+    "asset {asset} is so large that its reads may be in kW, and counts in no other participant's class profile "
+    "until it has a max_output_mw",
+)
+SPARSE_ASSET = _passive.template(
+    "apart_from_class", "asset {asset} has too few reads in {year} to count in other participants' class profile"
+)
 MIXED_RESOURCE = _passive.note("mixed_resource", "it holds both EE and DG, and is accredited as the sum of its parts")
 NEW_ASSET_DCAP = _passive.note(
     "new_asset_dcap", "no read in the top hours, so DCap follows its technology's ratio to MCap"
 )
 NEW_ASSET_MCAP = _passive.note("new_asset_mcap", "no read in the look-back, so MCap is from the year before as_of")
-NO_BTM_PV = _passive.note("no_btm_pv", "some of its PV is in a zone that has no btm_pv")
+NO_BTM_PV = _passive.note("no_btm_pv", "some of its PV is in a zone that lacks btm_pv")
 NO_CLASS_READS = _passive.template(NO_CLASS_PROFILE, "no asset with MCap has a {season} read in {year}")
 NO_CLASS_BTM_PV = _passive.note(NO_CLASS_PROFILE, "no PV asset with MCap has btm_pv")
 NO_PV_MCAP = _passive.note(NO_CLASS_PROFILE, "no PV asset has MCap")
@@ -180,6 +193,7 @@ NO_NET_CONE = _market.template(
 )
 NO_SUPPLY = _market.note("no_supply", "its base case has no capacity or no MRIC to scale, so it has no curve")
 NOT_CALIBRATED = _market.note("not_calibrated", "calibrate is off, so the base case stands for the criterion")
+OFFER_SET_ASIDE = _market.note("offer_set_aside", "a block that goes beyond its capacity is left out")
 PARTIAL_AFTERNOONS = _market.template(
     "partial_afternoons", "its profile has {count} of the rule's hours: part of a summer"
 )
@@ -211,6 +225,9 @@ MIXED_OBLIGATION = _capacity.note(
 )
 STOPPED_BY_MONTH = _capacity.note("monthly_stop_loss", "its charge is held to the monthly limit")
 NO_ACP = _capacity.note("no_acp", "in some scarce intervals nothing shows what it provided, which counts as zero")
+PEAK_HOURS_UNKNOWN = _capacity.note(
+    "no_peak_hours", "its EE is not scored, for want of the load or the forecast that tells Seasonal Peak Hours"
+)
 NO_OBLIGATION = _capacity.note("no_obligation", "it has no CSO, so no stop-loss and no share of the pool")
 STAND_IN_LOAD = _capacity.note(
     "no_system_load", "Seasonal Peak Hours are judged by the load in scarcity, for want of it"
@@ -230,6 +247,11 @@ NO_DAY_AHEAD_LOAD = _energy.note(
 )
 NO_FORWARD_PRICE = _energy.note("no_forward_price", "its row of forward_reserves has no price")
 NO_INTERRUPTION_COST = _energy.note("no_interruption_cost", "its offer for that hour gives no interruption_cost")
+NO_LMP = _energy.note("no_lmp", "prices lacks an LMP that it needs")
+NO_LOAD_OBLIGATION = _energy.note(
+    "no_load_obligation", "an hour for which load_obligations is incomplete is not shared"
+)
+PARTIAL_DEVIATIONS = _energy.note("partial_deviations", "it leaves out a DRR's credit that waits for its LMP")
 NO_NCPC_CHARGES = _energy.note("no_ncpc_charges", "ncpc_charges has no row for this hour")
 NO_OFFER_PRICE = _energy.note("no_offer_price", "it has no offer with a price for some of the period")
 NO_POSITION = _energy.note("no_position", "energy_positions has no row, so the DRO is all that it holds")

@@ -79,13 +79,10 @@ def methods(context: StepContext, season: str) -> list[ResultRow]:
 
 
 def check_comparison(context: StepContext, season: str) -> None:
-    """Raises BadInput for an unknown reference or member, which needs no simulation to tell."""
+    """Refuses an unknown reference, and sets aside a group with an unknown member. Neither needs a simulation."""
     if not context.study().compare.enabled:
         return
     units, faults = context.distinct(Unit, "unit_id"), []
-    if (reference := _reference(context)) is not None and reference not in units:
-        message = f"compare.reference = {quote(reference)} is not in units{suggest_id(reference, units)}"
-        faults.append(Fault(message, file=STUDY_FILE))
     known = {*units, *(resource.resource_id for resource in context.rows(Resource, "kind", ADCR))}
     for row in context.all_rows(GroupMember):
         if row.resource_id not in known:
@@ -93,8 +90,10 @@ def check_comparison(context: StepContext, season: str) -> None:
                 f"{quote(row.resource_id)} is neither a unit nor an ADCR, so group {quote(row.group_id)} has no value"
             )
             faults.append(Fault(message, column="resource_id", table=GroupMember.table.name, key=row.key))
-    if faults:
-        raise BadInput(*faults)
+    if (reference := _reference(context)) is not None and reference not in units:
+        message = f"compare.reference = {quote(reference)} is not in units{suggest_id(reference, units)}"
+        raise BadInput(Fault(message, file=STUDY_FILE), *faults)
+    context.set_aside(faults)
 
 
 def _reference(context: StepContext) -> str | None:
@@ -128,7 +127,8 @@ def _subjects(context: StepContext, season: str, system: SeasonSystem) -> dict[S
         members["group", row.group_id].append(
             ("unit" if ("unit", row.resource_id) in subjects else ADCR, row.resource_id)
         )
-    subjects |= {key: group_subject(own, subjects, step_mw) for key, own in members.items()}
+    whole = {key: own for key, own in members.items() if all(member in subjects for member in own)}
+    subjects |= {key: group_subject(own, subjects, step_mw) for key, own in whole.items()}
     return dict(sorted(subjects.items()))
 
 

@@ -49,13 +49,17 @@ def active_derivation(season: ResourceSeason) -> Derivation:
         "missing_days": season.mean(profile_mw[at]),
         "timing": season.mri_mean(profile_mw[at]),
     }
+    if hidden := {kind for drr in drrs for kind in drr.profile.confidential if season.viewer.participant_id}:
+        del levels_mw["missing_days"]
+        levels_mw["donors"] = levels_mw.pop("timing")
+        profile_mw = np.where(np.repeat([kind in hidden for kind in DAY_TYPES], HOURS_IN_PROFILE), np.nan, profile_mw)
     steps = [
         _mcap_step(season, drrs),
         _factors_step(season, drrs),
         _sample_days_step(season),
         _offers_step(season, drrs),
         _filling_step(season, drrs),
-        _profile_step(profile_mw),
+        _profile_step(profile_mw, bool(hidden)),
     ]
     offered_mw = np.concatenate([_offered_mw(season, drrs, day_type) for day_type in DAY_TYPES])
     source = f"{ACTIVE_MEMO}, appendices A3 and A4"
@@ -210,9 +214,11 @@ def _filling_step(season: ResourceSeason, drrs: list[DrrRecords]) -> ExplainedSt
     return ExplainedStep("filled_days", "Missing days", text, f"{ACTIVE_MEMO}, section 5 and appendix A6", tables)
 
 
-def _profile_step(profile_mw: Floats) -> ExplainedStep:
+def _profile_step(profile_mw: Floats, is_hidden: bool) -> ExplainedStep:
     text = "Each hour is averaged over the sample days of its day type, and summed over the DRRs."
-    if not np.isnan(profile_mw).all():
+    if is_hidden:
+        text += " A day type that is filled from only a few other participants' DRRs is not shown."
+    elif not np.isnan(profile_mw).all():
         text += f" The highest is {mw(np.nanmax(profile_mw))}, in {position_text(int(np.nanargmax(profile_mw)))}."
     rows = [(hour, *pair) for hour, pair in enumerate(profile_mw.reshape(2, -1).T.tolist(), start=1)]
     table = evidence("profile", "Its profile, before losses", "hour_ending weekday_mw weekend_mw", rows)

@@ -5,6 +5,7 @@ import numpy as np
 from mric.accreditation.steps import class_credit
 from mric.common import clock
 from mric.common.calendar import delivery_season
+from mric.common.disclosure import is_open
 from mric.common.faults import counted
 from mric.common.notes import NEW_ASSET_DCAP
 from mric.explain.model import ANOTHERS, PASSIVE_MEMO, Cell, ExplainedStep, evidence, mw
@@ -14,22 +15,22 @@ from mric.passive.classes import ClassShape, DgHolding, Holdings
 from mric.passive.steps import asset_holding, dg_outputs, dg_shape, ee_shape, holdings
 from mric.registry.hour_steps import dg_hours
 from mric.registry.membership import dg_class, ee_class
-from mric.registry.membership_steps import dg_assets_with, find_resource
 from mric.registry.read_steps import dg_validated
 from mric.tables.registry import DgAsset, EeMeasure
 
 MOST_LISTED_MEASURES = 500
-FEWEST_IN_AGGREGATE = 3  # other participants in a metered profile, below which it would give their reads away (ours)
 
 
 class _Part:
     """A part is one class within the resource. `held` is what it has of a DG technology."""
 
     def __init__(self, season: ResourceSeason, name: str, shapes: dict[str, ClassShape], held: DgHolding | None = None):
-        self.name, self.shape = name, shapes[season.name]
+        holder, shape = season.row["participant_id"], shapes[season.name]
+        self.name, self.shape = name, shape.with_own.get(holder, shape)
         self.mcap_mw: float | None = season.components[name]["mcap_mw"]
-        self.credit = season.context.value(class_credit, name)[season.name]
-        self.class_rmri = self.credit.rmri.value if self.credit.rmri else None
+        self.credit = season.context.value(class_credit, name)[season.name].of_participant(holder)
+        self.is_open = is_open(self.credit.open_to, season.viewer.participant_id)
+        self.class_rmri = self.credit.rmri.value if self.credit.rmri and self.is_open else None
         self.adjustment = dg.adjustment(held, self.credit) if held else dg.Adjustment()  # EE's changes nothing
         self.output_mw = np.zeros(len(season.hours))  # as its class gives it; NaN without a shape
         if self.mcap_mw != 0:
@@ -52,7 +53,8 @@ def passive_derivation(season: ResourceSeason) -> Derivation:
         levels_mw["cap"] = sum(mean_mw * adjustment.capped_factor for adjustment, mean_mw in timed_mw)
 
     shaped_mw = [each.output_mw * each.adjustment.capped_factor for each in parts if not np.isnan(each.output_mw).all()]
-    is_hidden = any(_is_confidential(season, technology) for technology in held.dg)
+    if is_hidden := not all(each.is_open for each in parts):
+        levels_mw = {"class": levels_mw["cap"]}
     total_mw = np.sum(shaped_mw, axis=0) if shaped_mw and not is_hidden else np.full(len(season.hours), np.nan)
 
     measures = context.rows(EeMeasure, "resource_id", season.resource_id)
@@ -60,16 +62,6 @@ def passive_derivation(season: ResourceSeason) -> Derivation:
     steps += _ee_steps(season.row["kind"], held, ee_parts) if ee_parts else []
     steps += [_assets_step(season), *_dg_steps(season, dg_parts, is_hidden)] if dg_parts else []
     return Derivation(steps, levels_mw, total_mw, f"{PASSIVE_MEMO}, section 3.1, steps 6 and 7, and appendix F")
-
-
-def _is_confidential(season: ResourceSeason, technology: str) -> bool:
-    """Returns whether a technology's hourly profile would show the viewer another participant's reads."""
-    context, own = season.context, season.viewer.participant_id
-    if own is None or technology == dg.PV:
-        return False
-    resource_ids = {asset.resource_id for asset in dg_assets_with(context, "technology", technology)}
-    others = {(row := find_resource(context, name)) and row.participant_id for name in resource_ids} - {own}
-    return 0 < len(others) < FEWEST_IN_AGGREGATE
 
 
 def _measures_step(season: ResourceSeason, measures: list[EeMeasure], held: Holdings) -> ExplainedStep:
@@ -122,8 +114,8 @@ def _ee_steps(kind: str, held: Holdings, parts: list[_Part]) -> list[ExplainedSt
 
 def _class_step(kind: str, parts: list[_Part], text: str, place: str) -> ExplainedStep:
     rows = [
-        (each.name, None if each.shape.shares is None else float(each.shape.shares.mean()), each.class_rmri)
-        for each in parts
+        (p.name, float(p.shape.shares.mean()) if p.shape.shares is not None and p.is_open else None, p.class_rmri)
+        for p in parts
     ]
     table = evidence(f"{kind}_classes", "Each class", "class mean_share rmri", rows)
     text += " A class's rMRI is its mean share in the MRI hours."
@@ -160,9 +152,10 @@ def _dg_steps(season: ResourceSeason, parts: list[_Part], is_hidden: bool) -> li
     year = season.context.value(dg_hours, season.name).profile_year
     shape_text = f"A technology's profile is all its assets' output in {year} over their MCap. PV takes btm_pv instead."
     if is_hidden:
-        shape_text += " It is not shown by the hour, since too few other participants' meters make it up."
+        shape_text += " Its figures are not shown where too few other participants make it up."
     rmri = {name: row["rmri"] for name, row in season.components.items()}
-    rows = [(p.name, p.class_rmri, p.adjustment.own_ratio, p.adjustment.class_ratio, rmri[p.name]) for p in parts]
+    class_ratios = {p.name: p.adjustment.class_ratio if p.is_open else None for p in parts}
+    rows = [(p.name, p.class_rmri, p.adjustment.own_ratio, class_ratios[p.name], rmri[p.name]) for p in parts]
     text = "The class's rMRI is multiplied by DCap ÷ MCap, the resource's over the class's, and is capped at 1."
     table = evidence("dg_adjustment", "Each technology", "class class_rmri own_ratio class_ratio rmri", rows)
     return [

@@ -1,7 +1,7 @@
 """These contexts read a case that is held in memory."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from mric.common.arrays import Ints
@@ -92,3 +92,14 @@ class MemoryContext(CaseContext, TracedContext):
     def _record_read(self, dependency_key: str) -> None:
         if self._reader:
             self._readers[dependency_key].add(self._reader)
+
+
+class SharedContext(MemoryContext):
+    """This context goes on without the rows that a step sets aside, as a running system does."""
+
+    def __init__(self, case: Case, workers: int | None = None, progress: Progress = silent) -> None:
+        super().__init__(case, workers, progress)
+        self.faults_set_aside: list[Fault] = []
+
+    def set_aside(self, faults: Iterable[Fault]) -> None:
+        self.faults_set_aside += faults

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from mric.common.arrays import Ints
-from mric.common.faults import BadInput
+from mric.common.faults import BadInput, Fault
 from mric.common.packing import pack
 from mric.files.series import Series
 from mric.graph import dependency_keys
@@ -85,6 +85,9 @@ class Overlay(StepContext):
             except BadInput as refusal:
                 values[key] = refusal
         return values[key]
+
+    def set_aside(self, faults: Iterable[Fault]) -> None:
+        self.base.set_aside(faults)
 
     def study(self) -> Study:
         return self.base.study()

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from mric.common.arrays import Ints
 from mric.common.calendar import SEASONS
+from mric.common.faults import BadInput, Fault
 from mric.common.progress import Progress, silent
 from mric.files.series import Series
 from mric.parallel.runner import Runner, open_runner
@@ -59,6 +60,14 @@ class StepContext(ABC):
         """Returns the values that an overlay may take from this context. It works out any others for itself."""
         return dict(zip(keys, self.values(step, keys), strict=True))
 
+    def set_aside(self, faults: Iterable[Fault]) -> None:
+        """Reports rows that leave no sound result, and that the step can go on without.
+
+        A case is refused for them, since its author can mend it. A running system serves many, and so goes on.
+        """
+        if found := list(faults):
+            raise BadInput(*found)
+
     def by_season(self, step: "Step[T]") -> dict[str, T]:
         return dict(zip(SEASONS, self.values(step, SEASONS), strict=True))
 
@@ -74,7 +83,8 @@ Keys = Callable[[StepContext], Sequence[str]]
 class Step(Generic[T]):
     """A step works out one value for each of its keys, such as a DRR's id or a season.
 
-    `compute` raises BadInput where there is no sound value. Its name labels metrics and Redis keys.
+    `compute` raises BadInput only for the market's own inputs, since every reader of the value then waits. It gives any
+    row that a participant can spoil to `set_aside`. Its name labels metrics and Redis keys.
     A result table has one step, whose key is the table's first column. Its rows come in order of the other keys.
     A step with many rows has `differing`, which cuts an old value down to the rows that have gone, and a new one to
     those that are new or changed.

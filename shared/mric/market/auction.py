@@ -1,9 +1,9 @@
 """The auction clears offers of native capacity against demand curves in MRIC. MRI paper, sections II.E and II.F."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
-from itertools import accumulate
 
 import numpy as np
 
@@ -60,21 +60,31 @@ class Clearing:
     awards: list[Award]  # one for each seller
 
 
-def offer_faults(offers: Mapping[str, list[CapacityOffer]], mcaps_mw: Mapping[str, float | None]) -> Iterator[Fault]:
-    """Yields a fault for each unknown resource, and for each whose blocks add up to more than its MCap (ours)."""
+def sound_offers(
+    offers: Iterable[CapacityOffer], mcaps_mw: Mapping[str, float | None]
+) -> tuple[dict[str, list[CapacityOffer]], dict[str, Fault]]:
+    """Returns each resource's blocks that fit its MCap, taken in order, and a fault for each with any other (ours)."""
 
-    def fault(offer: CapacityOffer, column: str, message: str) -> Fault:
-        return Fault(f"{quote(offer.resource_id)} {message}", column=column, table=offer.table.name, key=offer.key)
+    def fault(offer: CapacityOffer, column: str, message: str, hint: str = "") -> Fault:
+        message = f"{quote(offer.resource_id)} {message}"
+        return Fault(message, column=column, table=offer.table.name, key=offer.key, hint=hint)
 
-    for count, name in enumerate(name for name in offers if name not in mcaps_mw):
+    given, sound, faults = defaultdict(list), defaultdict(list), dict[str, Fault]()
+    for offer in offers:
+        given[offer.resource_id].append(offer)
+    for count, name in enumerate(name for name in given if name not in mcaps_mw):
         hint = hint_for_stray(name, mcaps_mw, count)
-        yield fault(offers[name][0], "resource_id", f"is in neither units nor resources{hint}")
-    for name, blocks in offers.items():
-        mcap_mw, totals_mw = mcaps_mw.get(name), list(accumulate(block.mw for block in blocks))
-        if mcap_mw is not None and totals_mw[-1] > mcap_mw + TOLERANCE_MW:
-            first = next(block for block, mw in zip(blocks, totals_mw, strict=True) if mw > mcap_mw + TOLERANCE_MW)
-            sizes = f"{totals_mw[-1]:.12g} MW in {first.season}, and its capacity (mcap_mw) is {mcap_mw:.12g} MW"
-            yield fault(first, "mw", f"offers {sizes}")
+        faults[name] = fault(given[name][0], "resource_id", "is in neither units nor resources", hint)
+    for name in (name for name in given if name in mcaps_mw):
+        mcap_mw, taken_mw = mcaps_mw[name], 0.0
+        for block in given[name]:
+            if mcap_mw is None or taken_mw + block.mw <= mcap_mw + TOLERANCE_MW:
+                sound[name].append(block)
+                taken_mw += block.mw
+            elif name not in faults:
+                offered = f"{sum(each.mw for each in given[name]):.12g} MW in {block.season}"
+                faults[name] = fault(block, "mw", f"offers {offered}, and its capacity (mcap_mw) is {mcap_mw:.12g} MW")
+    return sound, faults
 
 
 def bad_reference(name: str, why: str) -> BadInput:

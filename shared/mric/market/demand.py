@@ -4,6 +4,7 @@ They follow section II.B of the MRI paper: adequacy is simulated as all of the b
 proportion, and each scale is a point on the curve.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
@@ -13,6 +14,7 @@ import numpy as np
 from mric.adequacy.model import SeasonOutcome, SeasonSystem
 from mric.common.arrays import Floats
 from mric.common.calendar import PEAK_KINDS
+from mric.common.disclosure import ALL, Part, narrowest, open_to
 from mric.common.estimates import Estimate
 from mric.common.losses import with_losses
 from mric.common.notes import CLOSING_POINT, MEETS_CAP, NO_MRI_HOURS, NO_SUPPLY, PASSIVE_LEFT_OUT, Note
@@ -203,6 +205,7 @@ class ZoneDemand:
     passive_mric_mw: float | None
     demand: Demand | None
     notes: list[Note]
+    open_to: str = ALL
 
 
 @dataclass(frozen=True)
@@ -258,6 +261,29 @@ def zonal_demands(curves: Mapping[str, ExtraMriCurve], capacities: Collection[Ca
             parent or SYSTEM_ZONE, area.members, area.native_mw, area.mric_mw, passive_mw, demand, notes
         )
     return zones
+
+
+def zone_readers(zones: Mapping[str, ZoneDemand], *pools: Sequence[tuple[Capacity, float | None]]) -> dict[str, str]:
+    """Returns who may see each zone's totals of these pools, each of which gives some resources' sizes.
+
+    Totals can be taken from one another. So every capacity zone's are closed if they would leave a few participants
+    alone in any part that their boundaries cut out.
+    """
+    whole, parts = [], defaultdict[tuple[int, tuple[bool, ...]], list[Part]](list)
+    for number, pool in enumerate(pools):
+        whole.append(open_to((capacity.participant_id, size) for capacity, size in pool))
+        for capacity, size in pool:
+            place = tuple(capacity.zone in zone.members for zone in zones.values())
+            parts[number, place].append((capacity.participant_id, size))
+    of_system, of_zones = narrowest(whole), narrowest(map(open_to, parts.values()))
+    return {name: of_system if name == SYSTEM_ZONE else of_zones for name in zones}
+
+
+def with_readers(zones: Mapping[str, ZoneDemand], capacities: Collection[Capacity]) -> dict[str, ZoneDemand]:
+    """Returns each zone's demand with who may see its quantities, which show the base case and the passive apart."""
+    base_case = [(capacity, capacity.mcap_mw) for capacity in capacities if capacity.kind not in PEAK_KINDS]
+    passive = [(capacity, capacity.mric_mw) for capacity in capacities if capacity.kind in PEAK_KINDS]
+    return {name: replace(zones[name], open_to=who) for name, who in zone_readers(zones, base_case, passive).items()}
 
 
 def parents(members: Mapping[str, Collection[str]]) -> dict[str, str | None]:

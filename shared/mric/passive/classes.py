@@ -8,6 +8,7 @@ import numpy as np
 from mric.adequacy.model import MriHours
 from mric.common.arrays import Floats, Ints, look_up
 from mric.common.credit import Credit, summed_credit
+from mric.common.disclosure import ALL
 from mric.common.estimates import Estimate
 from mric.common.notes import (
     MIXED_RESOURCE,
@@ -30,6 +31,7 @@ class ClassShape:
     shares: Floats | None  # None if it is undefined, and the notes then say why
     notes: list[Note] = field(default_factory=list)
     max_ratios: dict[str, float] = field(default_factory=dict)  # EE's, for each kind of peak hours that has one
+    with_own: dict[str, "ClassShape"] = field(default_factory=dict)  # as for `DgTotals`
 
     def at(self, hours: Ints) -> Floats:
         """Returns its share in these hours, or NaN where it has none."""
@@ -48,6 +50,11 @@ class ClassCredit:
     dcap_mw: float | None = None
     max_ratios: dict[str, float] = field(default_factory=dict)
     no_ratio_notes: dict[str, Note] = field(default_factory=dict)
+    open_to: str = ALL
+    with_own: dict[str, "ClassCredit"] = field(default_factory=dict)  # as for `DgTotals`
+
+    def of_participant(self, participant_id: str | None) -> "ClassCredit":
+        return self.with_own.get(participant_id or "", self)
 
 
 def class_rmri(shape: ClassShape, mri: MriHours | None) -> tuple[Estimate | None, list[Note]]:

@@ -1,8 +1,8 @@
 """These rules accredit distributed generation (DG). Passive demand memo, sections 3.1.2, 3.1.3, 4.3 to 4.5 and 5.2."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -12,8 +12,9 @@ from mric.common import clock, notes
 from mric.common.arrays import Floats, Ints, group_starts, look_up
 from mric.common.calendar import SeasonYear, in_season, in_season_years, season_year
 from mric.common.credit import Credit
+from mric.common.disclosure import ALL
 from mric.common.estimates import Estimate
-from mric.common.faults import BadInput, quote
+from mric.common.faults import Fault, quote
 from mric.common.notes import Note
 from mric.common.rounding import at_least_zero
 from mric.files.series import Series
@@ -69,7 +70,7 @@ class DgCapability:
     dcap_mw: float | None  # None if no top hour had a read
     dcap_hours: int
     peak_mean_mw: dict[str, float]  # for each kind of peak hours in which it has a read
-    is_in_profile: bool  # whether it has a read in this season of the profile's year
+    profile_hours: int  # with a read, in this season of the profile's year
     notes: list[Note]
     meter_notes: list[Note]  # each names its reads
 
@@ -78,6 +79,8 @@ class DgCapability:
 class DgOutput:
     by_season: dict[str, DgCapability]
     profile_year_mw: Floats  # each hour's output, NaN without a read; empty for PV, which takes `btm_pv`
+    left_out: Ints  # the positions in it of the hours whose reads were all impossible
+    read_days: int
 
 
 def year_hours(year: int) -> Ints:
@@ -102,8 +105,8 @@ def measure_asset(
     findings = [*impossible_findings(validated), *estimates]
     hours, output_mw = reads.hourly()
     days, year = clock.local_days(hours), next(when.profile_year for _, when in seasons.values())
-    read_days = days[group_starts(days)]
-    profile_days = read_days[clock.years(read_days) == year]
+    read_days = days[starts := group_starts(days)]
+    hours_in_profile = np.diff(starts, append=len(days)) * (clock.years(read_days) == year)
 
     def read_in(wanted: Ints) -> Floats:
         found_mw = look_up(hours, output_mw, wanted)
@@ -113,13 +116,15 @@ def measure_asset(
     for season, (look_back, when) in seasons.items():
         mcap, top_mw = asset_mcap(days, output_mw, look_back, as_of), read_in(when.top)
         peak_mw = {kind: float(mw.mean()) for kind, peak in when.peak.items() if len(mw := read_in(peak))}
-        is_in_profile = bool(in_season(profile_days, season).any())
+        profile_hours = int(hours_in_profile[in_season(read_days, season)].sum())
         years = _with_last_year(look_back, as_of) if mcap.notes else look_back
         of_reads = finding_notes(findings, years, asset.first_day if asset else as_of)
         figures = mcap.mw, dcap_mw(top_mw), len(top_mw), peak_mw
-        by_season[season] = DgCapability(*figures, is_in_profile, mcap.notes, of_reads)
-    is_pv = asset is not None and asset.technology == PV
-    return DgOutput(by_season, np.zeros(0) if is_pv else look_up(hours, output_mw, year_hours(year)))
+        by_season[season] = DgCapability(*figures, profile_hours, mcap.notes, of_reads)
+    profiled = hours[:0] if asset is not None and asset.technology == PV else year_hours(year)
+    profile_mw = look_up(hours, output_mw, profiled)
+    is_left_out = np.isnan(profile_mw) & np.isin(profiled, validated.impossible.times // clock.SLOTS_PER_HOUR)
+    return DgOutput(by_season, profile_mw, np.flatnonzero(is_left_out), len(read_days))
 
 
 def new_asset_ratio(assets: Iterable[DgCapability]) -> float | None:
@@ -148,6 +153,12 @@ class DgTotals:
     mcap_mw: float
     dcap_mw: float
     new_asset_ratio: float | None
+    open_to: str = ALL
+    apart: dict[str, dict[str, Note]] = field(default_factory=dict)  # why assets are left out, by resource and id
+    with_own: dict[str, "DgTotals"] = field(default_factory=dict)  # for each holder of those, the totals with its own
+
+    def of_participant(self, participant_id: str | None) -> "DgTotals":
+        return self.with_own.get(participant_id or "", self)
 
 
 def technology_totals(assets: Sequence[DgCapability]) -> DgTotals:
@@ -170,16 +181,16 @@ def resource_totals(assets: Iterable[tuple[str, DgHolding]], lacks_btm_pv: bool)
     return dict(sorted(held.items()))
 
 
-def normalized_profile(outputs_mw: Sequence[Floats], mcaps_mw: Sequence[float]) -> Floats | None:
+def normalized_profile(outputs_mw: Sequence[Floats], mcap_mw: Floats) -> Floats | None:
     """Returns `Σ output ÷ Σ MCap` in each hour, held between 0 and 1, or None without MCap.
 
     Passive demand memo, section 3.1.2, steps 1 and 3. A missing read is NaN, and adds nothing (ours).
     """
-    total_mcap_mw = sum(mcaps_mw)
-    if total_mcap_mw <= 0:
+    if not mcap_mw.any():
         return None
-    total_mw = sum((np.nan_to_num(output_mw) for output_mw in outputs_mw), np.zeros(len(outputs_mw[0])))
-    return (total_mw / total_mcap_mw).clip(0, 1)
+    total_mw = sum((np.nan_to_num(output_mw) for output_mw in outputs_mw), np.zeros(len(mcap_mw)))
+    shares: Floats = np.divide(total_mw, mcap_mw, out=np.zeros(len(mcap_mw)), where=mcap_mw > 0)
+    return shares.clip(0, 1)
 
 
 def shares_in_hours(profile: Floats, year: int, hours: Ints) -> Floats:
@@ -202,13 +213,17 @@ def metered_shape(outputs: Iterable[DgOutput], season: str, year: int, hours: In
     """Returns the shape of a technology other than PV, from its assets' reads of one year.
 
     Passive demand memo, section 4.3. An asset without a read in that season of the year is left out, since otherwise
-    each newcomer would lower its class (ours).
+    each newcomer would lower its class. So is one whose read was impossible, in that hour alone. Both are ours.
     """
     # The length is checked because, in a running system, an asset's output may briefly be that of another year.
     length = len(year_hours(year))
-    counted = [out for out in outputs if out.by_season[season].is_in_profile and len(out.profile_year_mw) == length]
-    mcaps_mw = [output.by_season[season].mcap_mw for output in counted]
-    profile = normalized_profile([output.profile_year_mw for output in counted], mcaps_mw)
+    counted = [out for out in outputs if out.by_season[season].profile_hours and len(out.profile_year_mw) == length]
+    mcap_mw = np.zeros(length)
+    for output in counted:
+        own_mw = np.full(length, output.by_season[season].mcap_mw)
+        own_mw[output.left_out] = 0
+        mcap_mw += own_mw
+    profile = normalized_profile([output.profile_year_mw for output in counted], mcap_mw)
     if profile is None:
         return ClassShape(hours, None, [notes.NO_CLASS_READS(season=season, year=year)])
     return ClassShape(hours, shares_in_hours(profile, year, hours))
@@ -217,24 +232,33 @@ def metered_shape(outputs: Iterable[DgOutput], season: str, year: int, hours: In
 def pv_shape(mcaps_mw: Mapping[DgAsset, float], btm_pv: Mapping[str, Series], hours: Ints) -> ClassShape:
     """Returns PV's shape: the zones' behind-the-meter profiles, each weighted by its share of PV's MCap.
 
-    Passive demand memo, sections 3.1.3 and 4.5, which weights by DG's MCap; PV's is ours. A zone without a profile is
-    left out, since that error is its assets' alone. Raises BadInput for a profile with a gap.
+    Passive demand memo, sections 3.1.3 and 4.5, which weights by DG's MCap; PV's is ours. A zone whose profile lacks
+    any of these hours is left out, since that error is its assets' alone.
     """
     zone_mw: dict[str, float] = defaultdict(float)
     for asset, mcap_mw in mcaps_mw.items():
         zone_mw[asset.zone] += mcap_mw
-    shares = {zone: btm_pv[zone].at(hours) for zone in zone_mw if len(btm_pv[zone])}
-    if gaps := {zone: gap for zone in shares if len(gap := hours[np.isnan(shares[zone])])}:
-        needs = {asset.zone: f"PV asset {quote(asset.asset_id)} needs it" for asset in reversed(list(mcaps_mw))}
-        raise BadInput(*(gap_fault(BTM_PV.name, "zone", zone, gap, needs[zone]) for zone, gap in gaps.items()))
-    profile = normalized_profile([shares[zone] * zone_mw[zone] for zone in shares], [zone_mw[zone] for zone in shares])
+    shares = {zone: own for zone in zone_mw if not np.isnan(own := btm_pv[zone].at(hours)).any()}
+    total_mw = np.full(len(hours), sum((zone_mw[zone] for zone in shares), 0.0))
+    profile = normalized_profile([shares[zone] * zone_mw[zone] for zone in shares], total_mw)
     why = notes.NO_CLASS_BTM_PV if any(zone_mw.values()) else notes.NO_PV_MCAP
     return ClassShape(hours, profile, [why] if profile is None else [])
 
 
+def btm_pv_gaps(assets: Iterable[DgAsset], btm_pv: Mapping[str, Series], hours: Ints) -> Iterator[Fault]:
+    """Yields a fault for each zone of these assets whose profile has some of the hours, and not all."""
+    for zone, asset in {asset.zone: asset for asset in reversed(list(assets))}.items():
+        if len(btm_pv[zone]) and len(gap := hours[np.isnan(btm_pv[zone].at(hours))]):
+            yield gap_fault(BTM_PV.name, "zone", zone, gap, f"PV asset {quote(asset.asset_id)} needs it")
+
+
 def class_credit(shape: ClassShape, mri: MriHours | None, totals: DgTotals) -> ClassCredit:
     """Returns a technology's rMRI (step 4), with its MCap and DCap."""
-    return ClassCredit(totals.asset_count > 0, *class_rmri(shape, mri), mcap_mw=totals.mcap_mw, dcap_mw=totals.dcap_mw)
+    sizes = totals.mcap_mw, totals.dcap_mw
+    credit = ClassCredit(bool(totals.asset_count or totals.apart), *class_rmri(shape, mri), None, *sizes)
+    # In a running system the shape may be a moment behind the totals.
+    own = {name: class_credit(shape.with_own.get(name, shape), mri, each) for name, each in totals.with_own.items()}
+    return replace(credit, open_to=totals.open_to, with_own=own)
 
 
 @dataclass(frozen=True)
@@ -265,7 +289,7 @@ def adjustment(held: DgHolding, of_class: ClassCredit) -> Adjustment:
     return Adjustment(own_ratio, class_ratio, factor, capped_factor, rmri)
 
 
-def credit(held: DgHolding, of_class: ClassCredit) -> Credit:
+def credit(held: DgHolding, of_class: ClassCredit, apart: Sequence[Note] = ()) -> Credit:
     """Returns a resource's credit in one technology, of which `adjusted rMRI × MCap` is expected.
 
     Passive demand memo, section 3.1.2, step 6.
@@ -273,4 +297,4 @@ def credit(held: DgHolding, of_class: ClassCredit) -> Credit:
     rmri = adjustment(held, of_class).rmri
     is_defined = of_class.mcap_mw and held.mcap_mw and notes.NO_BTM_PV not in held.notes
     expected_mw = rmri * held.mcap_mw if rmri and is_defined else None
-    return Credit(held.mcap_mw, expected_mw, [*of_class.notes, *held.notes], held.dcap_mw)
+    return Credit(held.mcap_mw, expected_mw, [*of_class.notes, *held.notes, *apart], held.dcap_mw)

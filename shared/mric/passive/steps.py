@@ -1,20 +1,29 @@
 """These steps feed the rules of passive demand: each asset's output, each class's shape and each resource's size."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mric.common.calendar import SEASONS
-from mric.common.faults import BadInput, Fault, quote
+from mric.common.faults import Fault, quote
 from mric.common.notes import NO_END_USE_LOAD, NO_STUDY_LOAD
 from mric.graph.step import StepContext, step
 from mric.passive import dg, ee
 from mric.passive.classes import ClassShape, DgHolding, Holdings, resource_holdings
 from mric.passive.dg import PV, DgCapability, DgOutput, DgTotals
+from mric.passive.technology import Member, class_totals, counted_for
 from mric.registry.findings import notes_of_assets
 from mric.registry.hour_steps import dg_hours, study_hours, study_look_back
 from mric.registry.membership import EE_CLASSES, sector_and_end_use
-from mric.registry.membership_steps import assets_in_service, dg_asset_on, dg_assets_with, find_resource
+from mric.registry.membership_steps import (
+    assets_in_service,
+    dg_asset_on,
+    dg_assets_with,
+    dra_on,
+    find_resource,
+    participant_of,
+)
 from mric.registry.read_steps import dg_validated
 from mric.tables.passive import BTM_PV, END_USE_LOAD, WEATHER
 from mric.tables.registry import ADCR, TECHNOLOGIES, DgAsset, EeMeasure, Resource
@@ -47,60 +56,80 @@ def dg_outputs(context: StepContext, column: str, value: str) -> dict[DgAsset, D
     return dict(zip(assets, context.values(dg_output, [asset.asset_id for asset in assets]), strict=True))
 
 
+def members_of(context: StepContext, technology: str) -> list[Member]:
+    outputs = dg_outputs(context, "technology", technology).items()
+    return [Member(asset, participant_of(context, asset.resource_id), output) for asset, output in outputs]
+
+
+def totals_of(context: StepContext, members: Sequence[Member], season: str) -> DgTotals:
+    return class_totals(members, season, context.value(dg_hours, season).profile_year if members else 0)
+
+
 @step(lambda context: sorted(TECHNOLOGIES))
 def dg_totals(context: StepContext, technology: str) -> dict[str, DgTotals]:
-    outputs = dg_outputs(context, "technology", technology).values()
-    return {season: dg.technology_totals([output.by_season[season] for output in outputs]) for season in SEASONS}
+    members = members_of(context, technology)
+    return {season: totals_of(context, members, season) for season in SEASONS}
 
 
 def asset_holding(context: StepContext, asset: DgAsset, season: str, capability: DgCapability) -> DgHolding:
     """Returns an asset's MCap and DCap. Only a new asset reads its technology's totals, and so waits on others."""
-    is_new = capability.dcap_mw is None
-    ratio = context.value(dg_totals, asset.technology)[season].new_asset_ratio if is_new else None
-    return dg.with_dcap(capability, ratio)
+    if capability.dcap_mw is not None:
+        return dg.with_dcap(capability, None)
+    totals = context.value(dg_totals, asset.technology)[season]
+    return dg.with_dcap(capability, totals.of_participant(participant_of(context, asset.resource_id)).new_asset_ratio)
+
+
+def shape_of(context: StepContext, members: Sequence[Member], season: str) -> ClassShape:
+    """Returns the shape that these assets of one technology make up."""
+    hours = context.value(study_hours, season).hours if members else np.zeros(0, np.int64)
+    if not len(hours):
+        return ClassShape(hours, None, [NO_STUDY_LOAD])
+    if members[0].asset.technology != PV:
+        year = context.value(dg_hours, season).profile_year
+        return dg.metered_shape([member.output for member in members], season, year, hours)
+    mcaps_mw = {member.asset: member.output.by_season[season].mcap_mw for member in members}
+    btm_pv = {zone: context.series(BTM_PV, zone) for zone in {asset.zone for asset in mcaps_mw}}
+    context.set_aside(dg.btm_pv_gaps(mcaps_mw, btm_pv, hours))
+    return dg.pv_shape(mcaps_mw, btm_pv, hours)
 
 
 @step(dg_totals.keys)
 def dg_shape(context: StepContext, technology: str) -> dict[str, ClassShape]:
-    outputs, shapes = dg_outputs(context, "technology", technology), {}
-    for season in SEASONS:
-        hours = context.value(study_hours, season).hours if outputs else np.zeros(0, np.int64)
-        if not len(hours):
-            shapes[season] = ClassShape(hours, None, [NO_STUDY_LOAD])
-        elif technology == PV:
-            mcaps_mw = {asset: output.by_season[season].mcap_mw for asset, output in outputs.items()}
-            btm_pv = {zone: context.series(BTM_PV, zone) for zone in {asset.zone for asset in outputs}}
-            shapes[season] = dg.pv_shape(mcaps_mw, btm_pv, hours)
-        else:
-            year = context.value(dg_hours, season).profile_year
-            shapes[season] = dg.metered_shape(outputs.values(), season, year, hours)
+    members, shapes = members_of(context, technology), {}
+    for season, totals in context.value(dg_totals, technology).items():
+        own = {name: shape_of(context, counted_for(members, totals.apart, name), season) for name in totals.with_own}
+        shapes[season] = replace(shape_of(context, counted_for(members, totals.apart), season), with_own=own)
     return shapes
 
 
-def lacks_btm_pv(context: StepContext, assets: Iterable[DgAsset]) -> bool:
-    """Returns whether any PV asset is in a zone without `btm_pv`, though there are hours to simulate."""
-    zones = {asset.zone for asset in assets if asset.technology == PV}
-    if all(len(context.series(BTM_PV, zone)) for zone in sorted(zones)):
-        return False
-    return any(len(study.hours) for study in context.by_season(study_hours).values())
+def lacks_btm_pv(context: StepContext, assets: Iterable[DgAsset], season: str) -> bool:
+    """Returns whether any PV asset is in a zone whose `btm_pv` lacks an hour of the season's study."""
+    zones = sorted({asset.zone for asset in assets if asset.technology == PV})
+    hours = context.value(study_hours, season).hours if zones else np.zeros(0, np.int64)
+    return any(np.isnan(context.series(BTM_PV, zone).at(hours)).any() for zone in zones)
 
 
-def check_btm_pv(context: StepContext, asset: DgAsset) -> None:
-    if lacks_btm_pv(context, [asset]):
-        message = f"zone {quote(asset.zone)} has no rows in btm_pv, and PV asset {quote(asset.asset_id)} needs it"
-        raise BadInput(Fault(message, column="zone", table=DgAsset.table.name, key=asset.key))
+def dg_asset_faults(context: StepContext, asset: DgAsset) -> Iterator[Fault]:
+    """Yields the reason, if there is one, that an assignment in force cannot count."""
+    name, as_of = quote(asset.asset_id), context.study().as_of
+    if dra_on(context, asset.asset_id, as_of):
+        message = f"{name} is also a DRA on {as_of}, and its meter cannot count twice"
+        yield Fault(message, column="asset_id", table=DgAsset.table.name, key=asset.key)
+    elif any(lacks_btm_pv(context, [asset], each) for each in SEASONS) and not len(context.series(BTM_PV, asset.zone)):
+        message = f"zone {quote(asset.zone)} has no rows in btm_pv, and PV asset {name} needs it"
+        yield Fault(message, column="zone", table=DgAsset.table.name, key=asset.key)
 
 
 @step(lambda context: [row.resource_id for row in context.all_rows(Resource) if row.kind != ADCR])
 def holdings(context: StepContext, resource_id: str) -> dict[str, Holdings]:
     resource, measures = find_resource(context, resource_id), context.rows(EeMeasure, "resource_id", resource_id)
     outputs, by_season = dg_outputs(context, "resource_id", resource_id), {}
-    as_of, is_without_btm_pv = context.study().as_of, lacks_btm_pv(context, outputs)
+    as_of = context.study().as_of
     for season in SEASONS:
         drv_mw = ee.drv_by_class_mw(measures, season, as_of)
         shown = [(asset, output.by_season[season]) for asset, output in outputs.items()]
         assets = [(asset.technology, asset_holding(context, asset, season, each)) for asset, each in shown]
-        by_technology = dg.resource_totals(assets, is_without_btm_pv)
+        by_technology = dg.resource_totals(assets, lacks_btm_pv(context, outputs, season))
         peak_means_mw = [each.peak_mean_mw for _, each in shown]
         of_reads = notes_of_assets({asset.asset_id: each.meter_notes for asset, each in shown})
         by_season[season] = resource_holdings(resource, season, drv_mw, by_technology, peak_means_mw, of_reads)

@@ -31,12 +31,16 @@ def resource_and_unit_ids(context: StepContext) -> list[str]:
 
 
 def resource_or_unit(context: StepContext, resource_id: str) -> Resource | Unit | None:
-    """Returns whichever has this id. Raises BadInput if both do."""
+    """Returns whichever has this id. If both do, the unit's row is set aside."""
     resource, unit = find_resource(context, resource_id), find_unit(context, resource_id)
     if resource and unit:
         message = f"{quote(resource_id)} is also in resources, and results could not tell the two apart"
-        raise BadInput(Fault(message, column="unit_id", table=Unit.table.name, key=unit.key))
+        context.set_aside([Fault(message, column="unit_id", table=Unit.table.name, key=unit.key)])
     return resource or unit
+
+
+def participant_of(context: StepContext, resource_id: str) -> str | None:
+    return resource.participant_id if (resource := find_resource(context, resource_id)) else None
 
 
 def drr_on(context: StepContext, drr_id: str, day: date) -> Drr | None:
@@ -79,9 +83,10 @@ def dras_ever(context: StepContext, drr_id: str) -> list[str]:
 
 
 def dg_assets_with(context: StepContext, column: str, value: str) -> list[DgAsset]:
-    """Returns the DG assets of one `resource_id` or one `technology`."""
+    """Returns the DG assets of one `resource_id` or one `technology`. One that is also a DRA counts only as that."""
     as_of = context.study().as_of
-    return [row for row in context.rows(DgAsset, column, value) if dg_asset_on(context, row.asset_id, as_of) == row]
+    rows = (row for row in context.rows(DgAsset, column, value) if dg_asset_on(context, row.asset_id, as_of) == row)
+    return [row for row in rows if not dra_on(context, row.asset_id, as_of)]
 
 
 def assigned_drrs(context: StepContext) -> list[str]:

@@ -19,6 +19,7 @@ LOAD, STEADY, STANDBY = "load", "steady", "standby"  # a DRA; solar or a fuel ce
 ERROR_CODE_MULTIPLE = 1.5
 RATING_MULTIPLE = 3  # a stated size may be years old, so a read may pass it by some way
 USUAL_PEAK_MULTIPLE = 10
+DISPATCH_MULTIPLE = 30
 LARGEST_UNRATED_MW = 200  # no demand asset in New England is this large
 
 IDLE_MW = 0.02  # a usual peak below this is only what an idle generator's meter shows
@@ -208,3 +209,12 @@ def validate(reads: Series, rating: Rating) -> Validated:
         is_most = 2 * count > (np.count_nonzero(mw) if is_repeated else len(mw))
         is_misstated = bool(is_most and np.median(np.abs(mw[is_outside])) > (rating.highest_mw or LARGEST_UNRATED_MW))
     return Validated(reads.where(~(is_code | is_outside)), reads.where(is_code | is_outside), is_misstated)
+
+
+def are_impossible_reports(performance_mw: Floats, rating: Rating, highest_dispatch_mw: float) -> Bools:
+    """Marks reported performance over three times a DRA's stated size, or else thirty times its DRR's highest dispatch.
+
+    Any DRA may report 5 MW, as a backup generator could give that.
+    """
+    rated_mw = RATING_MULTIPLE * (rating.highest_mw + (rating.export_mw or 0)) if rating.highest_mw else None
+    return np.abs(performance_mw) > max(BACKUP_MW, rated_mw or DISPATCH_MULTIPLE * highest_dispatch_mw)

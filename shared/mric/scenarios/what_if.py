@@ -6,16 +6,27 @@ from typing import Any
 
 from mric.accreditation.base_case_steps import base_case, unit_hours
 from mric.accreditation.simulation import Simulation, unit_mric, why_no_rmri
-from mric.accreditation.steps import accreditation, asset_capability, class_credit, is_simulation_of, simulation
+from mric.accreditation.steps import (
+    Accredited,
+    accreditation,
+    asset_capability,
+    class_credit,
+    is_simulation_of,
+    simulation,
+)
+from mric.active.steps import donor_shapes, drr_profile
 from mric.adequacy.model import UnitOutcome
 from mric.common.calendar import SEASONS
 from mric.common.faults import BadInput, Fault, quote
-from mric.common.notes import ESTIMATED, join_notes
+from mric.common.notes import ESTIMATED, FILLED_DAYS, NO_DONOR, join_notes
 from mric.common.packing import digest
 from mric.graph.step import StepContext, TracedContext
+from mric.passive.steps import dg_asset_faults, dg_totals
 from mric.pipeline import BEFORE_SIMULATION
 from mric.registry.hour_steps import study_hours
+from mric.registry.membership import DG_CLASSES
 from mric.registry.membership_steps import Viewer, dg_asset_on, find_unit
+from mric.scenarios import rivals
 from mric.scenarios.edits import EditedContext, Edits, parse_edits, stored_row
 from mric.scenarios.unit_estimates import generator_mric_mw, storage_mric_mw
 from mric.tables.accreditation import PROFILES, Unit
@@ -86,9 +97,7 @@ def _answer(
     before = [row for result in context.known(accreditation, resource_ids).values() for row in result.rows]
 
     changed = EditedContext(context, edits)
-    for step in BEFORE_SIMULATION:
-        if step is not asset_capability:
-            changed.propagate(step)
+    is_held = _propagate(changed, participant_id)
     _refuse_unusable_assets(changed)
     is_in_base_case = bool(changed.stale_keys(simulation))
     if resimulate:
@@ -108,10 +117,35 @@ def _answer(
     resimulated = bool(changed.evaluations[simulation.name])
     basis = _SIMULATED if resimulated else _AGAINST_LAST + (_COULD_MOVE if is_in_base_case else _NOT_IN_BASE_CASE)
     notes = [basis, *map(str, (*edits.warnings, *dict.fromkeys(_ineffective_rows(changed))))]
+    if is_held and any(_rests_on_a_pool(result) for result in results):
+        notes.append(rivals.HELD)
     if any((row["resource_id"], row["season"]) in estimated for row in rows):
         notes.append("A new or changed unit's MRIC is an estimate, which takes it not to move the MRI hours.")
-    moved = sorted(_movements(before, rows), key=lambda each: -abs(each.gain_mw or 0))
+    moved = movements(before, rows)
     return WhatIf(rows, moved, NEW_SIMULATION if resimulated else LAST_MRI_HOURS, resimulated, notes)
+
+
+def _propagate(changed: EditedContext, participant_id: str | None) -> bool:
+    """Works out all that comes before the simulation, and returns whether a pool with rivals in it was held."""
+    is_held = False
+    for step in BEFORE_SIMULATION:
+        if participant_id is not None and step is dg_totals:
+            is_held |= rivals.hold_classes(changed, participant_id)
+        elif participant_id is not None and step is donor_shapes:
+            is_held |= rivals.hold_donors(changed, participant_id)
+        elif participant_id is not None and step is drr_profile:
+            rivals.without_few_donors(changed, participant_id)
+        if step is not asset_capability:
+            changed.propagate(step)
+    return is_held
+
+
+def _rests_on_a_pool(result: Accredited) -> bool:
+    names = (FILLED_DAYS.name, NO_DONOR.name)
+    return any(
+        row["component"] in DG_CLASSES or any(name in (row["notes"] or "") for name in names)
+        for row in result.component_rows
+    )
 
 
 def _simulate(context: EditedContext) -> None:
@@ -159,21 +193,24 @@ def _estimated_outcome(context: EditedContext, unit: Unit, season: str, run: Sim
 def _refuse_unusable_assets(context: EditedContext) -> None:
     versions = [version for kind in (Dra, DgAsset) for version in context.edits.rows.get(kind.table, {}).values()]
     for asset_id in {version.keys[0] for version in versions}:
-        if dg_asset_on(context, asset_id, context.study().as_of):
-            asset_capability.compute(context, asset_id)
+        asset = dg_asset_on(context, asset_id, context.study().as_of)
+        if asset and (faults := list(dg_asset_faults(context, asset))):
+            raise BadInput(*faults)
 
 
 def _for_participant(fault: Fault, edits: Edits) -> Fault:
     """Hides a fault from a participant unless it is about an edited row, since it may name anyone's data."""
     is_edited = any(table.name == fault.table and fault.key in rows for table, rows in edits.rows.items())
-    return fault if is_edited else _NOT_YOURS
+    return replace(fault, hint="") if is_edited else _NOT_YOURS
 
 
 def _as_estimate(row: ResultRow) -> ResultRow:
     return row | {"preview": True, "notes": "; ".join(filter(None, (join_notes([ESTIMATED]), row["notes"])))}
 
 
-def _movements(before: list[ResultRow], after: list[ResultRow]) -> Iterator[Movement]:
+def movements(before: list[ResultRow], after: list[ResultRow]) -> list[Movement]:
+    """Returns the rows of `accreditation` that differ, with the largest gain or loss first."""
+    moved = []
     old_rows, new_rows = ({(row["resource_id"], row["season"]): row for row in rows} for rows in (before, after))
     for key in sorted(old_rows.keys() | new_rows.keys()):
         old, new = old_rows.get(key, {}), new_rows.get(key, {})
@@ -181,7 +218,8 @@ def _movements(before: list[ResultRow], after: list[ResultRow]) -> Iterator[Move
         if not old or not new or figures[::2] != figures[1::2]:
             old_mw, new_mw = old.get("mric_mw", 0.0), new.get("mric_mw", 0.0)
             gain_mw = None if old_mw is None or new_mw is None else rounded(new_mw - old_mw)
-            yield Movement(key[0], key[1], figures[0], figures[1], figures[2], figures[3], gain_mw)
+            moved.append(Movement(key[0], key[1], figures[0], figures[1], figures[2], figures[3], gain_mw))
+    return sorted(moved, key=lambda each: -abs(each.gain_mw or 0))
 
 
 _REGISTRIES: dict[str, tuple[type[Row], ...]] = {

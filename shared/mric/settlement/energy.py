@@ -11,7 +11,7 @@ from typing import NamedTuple
 from mric.common import notes
 from mric.common.losses import with_losses
 from mric.common.notes import Note
-from mric.common.rounding import ZERO, allocate, cents, exact, total
+from mric.common.rounding import ZERO, allocate, cents, exact, total, total_or_none
 from mric.settlement.periods import ByInstant, group_by_key, hour_of, intervals_of, over_time
 from mric.tables.settlement import DAY_AHEAD, REAL_TIME
 
@@ -54,8 +54,8 @@ class Interval(NamedTuple):
     loss_factor: Decimal
     day_ahead_dro_mw: Decimal
     real_time_dro_mw: Decimal
-    day_ahead_lmp: Decimal  # zero without an award
-    real_time_lmp: Decimal
+    day_ahead_lmp: Decimal | None  # zero without an award; None while `prices` lacks it
+    real_time_lmp: Decimal | None
 
     @property
     def deviation_mw(self) -> Decimal:
@@ -66,14 +66,20 @@ def by_hour(intervals: Iterable[Interval]) -> dict[int, list[Interval]]:
     return group_by_key((hour_of(each.interval_start), each) for each in intervals)
 
 
-def day_ahead_credit(intervals: Iterable[Interval]) -> Decimal:
+def worth(priced_mw: Iterable[tuple[Decimal, Decimal | None]]) -> Decimal | None:
+    """Returns `Σ MW × LMP / 12` in cents, over 5-minute intervals, or None if any lacks its price."""
+    dollars_an_hour = total_or_none(None if lmp is None else mw * lmp for mw, lmp in priced_mw)
+    return None if dollars_an_hour is None else cents(over_time([dollars_an_hour]))
+
+
+def day_ahead_credit(intervals: Iterable[Interval]) -> Decimal | None:
     """Returns `Σ day-ahead DRO × day-ahead LMP / 12`."""
-    return cents(over_time(each.day_ahead_dro_mw * each.day_ahead_lmp for each in intervals))
+    return worth((each.day_ahead_dro_mw, each.day_ahead_lmp) for each in intervals)
 
 
-def deviation_credit(intervals: Iterable[Interval]) -> Decimal:
+def deviation_credit(intervals: Iterable[Interval]) -> Decimal | None:
     """Returns `Σ (real-time DRO − day-ahead DRO) × real-time LMP / 12`."""
-    return cents(over_time(each.deviation_mw * each.real_time_lmp for each in intervals))
+    return worth((each.deviation_mw, each.real_time_lmp) for each in intervals)
 
 
 class EnergyHour(NamedTuple):
@@ -83,13 +89,15 @@ class EnergyHour(NamedTuple):
     award_mw: Decimal
     day_ahead_dro_mwh: Decimal
     real_time_dro_mwh: Decimal
-    day_ahead_credit: Decimal
-    deviation_credit: Decimal
+    day_ahead_credit: Decimal | None
+    deviation_credit: Decimal | None
     notes: tuple[Note, ...]
 
 
 def settle_hour(hour: int, drr: Registration, intervals: Sequence[Interval], lacks_data: bool) -> EnergyHour:
     """Returns a DRR's energy and credits in one hour, each credit rounded once."""
+    credits = day_ahead_credit(intervals), deviation_credit(intervals)
+    why = {notes.MISSING_PERFORMANCE: lacks_data, notes.NO_LMP: None in credits}
     return EnergyHour(
         hour,
         drr.participant_id,
@@ -97,24 +105,29 @@ def settle_hour(hour: int, drr: Registration, intervals: Sequence[Interval], lac
         over_time(each.award_mw for each in intervals),
         over_time(each.day_ahead_dro_mw for each in intervals),
         over_time(each.real_time_dro_mw for each in intervals),
-        day_ahead_credit(intervals),
-        deviation_credit(intervals),
-        (notes.MISSING_PERFORMANCE,) if lacks_data else (),
+        *credits,
+        tuple(note for note, applies in why.items() if applies),
     )
 
 
 class DeviationShare(NamedTuple):
     interval_start: int
-    amount: Decimal
-    load_mwh: Decimal
+    amount: Decimal | None
+    load_mwh: Decimal | None
+    notes: tuple[Note, ...] = ()
 
 
-def allocate_deviations(hour: int, credits: Decimal, load_mwh: Mapping[str, Decimal]) -> dict[str, DeviationShare]:
-    """Returns each participant's share of an hour's deviation credits: `−credits × its load / all load`.
+def allocate_deviations(
+    hour: int, credits: Sequence[Decimal | None], load_mwh: Mapping[str, Decimal]
+) -> dict[str, DeviationShare]:
+    """Returns each participant's share of an hour's deviation credits: `−Σ credits × its load / all load`.
 
-    The load is real-time load obligation, without pumps and external nodes.
+    The load is real-time load obligation, without pumps and external nodes. A credit that is undefined is left out.
     """
-    return {name: DeviationShare(hour, amount, load_mwh[name]) for name, amount in allocate(-credits, load_mwh).items()}
+    known = [credit for credit in credits if credit is not None]
+    why = () if len(known) == len(credits) else (notes.PARTIAL_DEVIATIONS,)
+    amounts = allocate(-total(known), load_mwh) if known else dict.fromkeys(load_mwh)
+    return {name: DeviationShare(hour, amount, load_mwh[name], why) for name, amount in amounts.items()}
 
 
 class Position(NamedTuple):
@@ -131,9 +144,10 @@ class Interchange(NamedTuple):
     day_ahead_mwh: Decimal
     real_time_mwh: Decimal
     deviation_mwh: Decimal
-    day_ahead_amount: Decimal
-    deviation_amount: Decimal
-    position_amount: Decimal | None  # the day-ahead amount without the DRRs'; None without a position
+    day_ahead_amount: Decimal | None
+    deviation_amount: Decimal | None
+    position_amount: Decimal | None  # the day-ahead amount without the DRRs'
+    has_position: bool
     notes: tuple[Note, ...]
 
 
@@ -146,19 +160,23 @@ def adjusted_net_interchange(
     deviation = real-time position − (day-ahead − day-ahead DRO)
     """
 
-    def worth(mwh: Decimal, market: str) -> Decimal:
-        return cents(over_time(mwh * lmps[location, market][start] for start in intervals_of(hour))) if mwh else ZERO
+    def priced(mwh: Decimal, market: str) -> Decimal | None:
+        return worth((mwh, lmps[location, market].get(start)) for start in intervals_of(hour)) if mwh else ZERO
 
     day_ahead_mwh, real_time_mwh = position or Position()
-    dro_mwh, position_amount = total(each.day_ahead_dro_mwh for each in drrs), worth(day_ahead_mwh, DAY_AHEAD)
+    dro_mwh, position_amount = total(each.day_ahead_dro_mwh for each in drrs), priced(day_ahead_mwh, DAY_AHEAD)
     adjusted_mwh = day_ahead_mwh + dro_mwh
     deviation_mwh = real_time_mwh - (adjusted_mwh - dro_mwh)
+    amounts = (
+        total_or_none([position_amount, *(each.day_ahead_credit for each in drrs)]),
+        priced(deviation_mwh, REAL_TIME),
+    )
+    why = {notes.NO_POSITION: position is None, notes.NO_LMP: None in amounts}
     return Interchange(
-        *(location, hour, dro_mwh, adjusted_mwh, real_time_mwh, deviation_mwh),
-        day_ahead_amount=position_amount + total(each.day_ahead_credit for each in drrs),
-        deviation_amount=worth(deviation_mwh, REAL_TIME),
+        *(location, hour, dro_mwh, adjusted_mwh, real_time_mwh, deviation_mwh, *amounts),
         position_amount=position_amount if position else None,
-        notes=() if position else (notes.NO_POSITION,),
+        has_position=position is not None,
+        notes=tuple(note for note, applies in why.items() if applies),
     )
 
 

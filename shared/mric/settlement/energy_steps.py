@@ -11,7 +11,8 @@ import numpy as np
 from mric.active.steps import offers_of
 from mric.common import clock
 from mric.common.arrays import Ints
-from mric.common.faults import BadInput, Fault, quote
+from mric.common.faults import Fault, hint_for_stray, quote
+from mric.common.notes import NO_LOAD_OBLIGATION
 from mric.common.rounding import ZERO, cents, exact, exact_by_time, total
 from mric.graph.step import StepContext, step
 from mric.settlement import energy, ncpc, periods, steps
@@ -19,7 +20,16 @@ from mric.settlement.compliance import offered_hours
 from mric.settlement.energy import DeviationShare, EnergyHour, Expense, Interchange, Interval, Lmps, Position
 from mric.settlement.ncpc import Credit, DrrNcpc, Margin, Offer, Reallocation
 from mric.settlement.pay_for_performance.performance_steps import capacity_months
-from mric.settlement.periods import decimals, describe_gap, group_by_key, hour_of, instants, intervals_of, month_of
+from mric.settlement.periods import (
+    ByInstant,
+    decimals,
+    describe_gap,
+    group_by_key,
+    hour_of,
+    instants,
+    intervals_of,
+    month_of,
+)
 from mric.settlement.steps import WHOLE_MARKET, in_each_version, settled_drrs, table_step, whole_market
 from mric.study import RESETTLEMENT
 from mric.tables import settlement as tables
@@ -61,15 +71,17 @@ def settled_months(context: StepContext, _: str) -> list[str]:
     return sorted({*capacity_months(context), *context.value(energy_months, WHOLE_MARKET)})
 
 
-def _lmps(context: StepContext, wanted: dict[tuple[str, str], list[int]], needed_by: str) -> Lmps:
-    """Returns the prices of these instants. Raises BadInput for each location and market that lacks one."""
-    found, faults = {ids: steps.read_at(context, PRICES, ids, at) for ids, at in wanted.items()}, []
-    for (location, market), at in wanted.items():
+def _lmps(context: StepContext, wanted: dict[tuple[str, str, str], list[int]], needed_by: str) -> Lmps:
+    """Returns the prices of the instants that are wanted by location, market and participant. Any may be missing."""
+    found, faults = defaultdict[tuple[str, str], ByInstant](dict), []
+    for (location, market, participant_id), at in wanted.items():
+        found[location, market] |= steps.read_at(context, PRICES, (location, market), at)
         if gap := [instant for instant in at if instant not in found[location, market]]:
             lack = f"{quote(location)} has no {market} LMP at {describe_gap(gap, '5-minute interval')}"
-            faults.append(Fault(f"{lack}, and {needed_by} needs it", column="lmp", table=PRICES.name))
-    if faults:
-        raise BadInput(*faults)
+            known = _priced_locations(context)
+            message = f"{lack}, and {needed_by} needs it{'' if location in known else hint_for_stray(location, known)}"
+            faults.append(Fault(message, column="lmp", table=PRICES.name, owner=participant_id))
+    context.set_aside(faults)
     return found
 
 
@@ -88,7 +100,7 @@ def drr_intervals(context: StepContext, key: str) -> list[Interval]:
     starts = sorted({*award_mw, *dispatch_mw})
     settled = {start: drr for start in starts if month_of(start) in months and (drr := registration_at(start))}
     wanted = group_by_key(
-        ((drr.location, market), start)
+        ((drr.location, market, drr.participant_id), start)
         for start, drr in settled.items()
         for market in ((DAY_AHEAD, REAL_TIME) if start in award_mw else (REAL_TIME,))
     )
@@ -98,7 +110,7 @@ def drr_intervals(context: StepContext, key: str) -> list[Interval]:
         awarded, loss_factor = award_mw.get(start, ZERO), exact(rulebook.at(start).energy_loss_factor)
         real_time = dispatch_mw.get(start, ZERO), performance_mw.get(start, ZERO), net_supply_mw.get(start, ZERO)
         dros_mw = energy.day_ahead_dro_mw(awarded, loss_factor), energy.real_time_dro_mw(*real_time, loss_factor)
-        prices = lmps[drr.location, DAY_AHEAD][start] if awarded else ZERO, lmps[drr.location, REAL_TIME][start]
+        prices = lmps[drr.location, DAY_AHEAD].get(start) if awarded else ZERO, lmps[drr.location, REAL_TIME].get(start)
         whose = drr.participant_id, drr.location, drr.is_fast_start
         intervals.append(Interval(start, *whose, awarded, *real_time, loss_factor, *dros_mw, *prices))
     return intervals
@@ -144,42 +156,50 @@ def _by_participant(
     return found
 
 
-def _require_load(context: StepContext, weights_mwh: ByHour, load_mwh: ByHour, what: str, need: str) -> None:
-    """Raises BadInput unless each hour of `weights_mwh` has something to share by, and nobody's load is missing.
+def _load_fault(message: str, participant_id: str | None = None) -> Fault:
+    return Fault(message, column="real_time_mwh", table=LOAD_OBLIGATIONS.name, owner=participant_id)
+
+
+def _hours_lacking_load(context: StepContext, weights_mwh: ByHour, load_mwh: ByHour, what: str, need: str) -> set[int]:
+    """Sets aside, and returns, the hours of `weights_mwh` with nothing to share by, or with somebody's load missing.
 
     Load is not missing on a day when a participant has none at all (ours).
     """
     empty = {hour for hour, weights in weights_mwh.items() if not total(weights.values())}
-    messages = [f"there is no {what} at {describe_gap(sorted(empty), 'hour')}, and {need}"] if empty else []
+    faults = [_load_fault(f"there is no {what} at {describe_gap(sorted(empty), 'hour')}, and {need}")] if empty else []
+    lacking = set(empty)
     for name in (name for name, kind in context.series_ids(LOAD_OBLIGATIONS) if kind == LOAD):
         if absent := [hour for hour in weights_mwh if name not in load_mwh[hour] and hour not in empty]:
             load = context.series(LOAD_OBLIGATIONS, name, LOAD, days=periods.days_of(np.array(absent)))
             days = {*map(periods.day_of, instants(load).tolist())}
             if gap := [hour for hour in absent if periods.day_of(hour) in days]:
                 lack = f"{quote(name)} has no load obligation at {describe_gap(gap, 'hour')}"
-                messages.append(f"{lack}, though it has that day, and {need}; give 0 if it had no load")
-    _refuse_missing_load(messages)
-
-
-def _refuse_missing_load(messages: list[str]) -> None:
-    if messages:
-        raise BadInput(*(Fault(message, column="real_time_mwh", table=LOAD_OBLIGATIONS.name) for message in messages))
+                faults.append(
+                    _load_fault(f"{lack}, though it has that day, and {need}; give 0 if it had no load", name)
+                )
+                lacking.update(gap)
+    context.set_aside(faults)
+    return lacking
 
 
 @step(in_each_version(whole_market))
 def deviation_shares(context: StepContext, key: str) -> dict[str, list[DeviationShare]]:
-    credits: dict[int, Decimal] = defaultdict(Decimal)
-    for hours in steps.values_in(context, steps.version_and_name(key)[0], drr_hours, settled_drrs(context)):
-        for each in hours:
-            credits[each.interval_start] += each.deviation_credit
+    of_drrs = steps.values_in(context, steps.version_and_name(key)[0], drr_hours, settled_drrs(context))
+    credits = group_by_key((each.interval_start, each.deviation_credit) for hours in of_drrs for each in hours)
     if not credits:
         return {}
     load_mwh = _by_participant(context, LOAD_OBLIGATIONS, credits, LOAD)
     # An hour with nothing to share needs no load, and has a row for whoever shows any.
-    owed = {hour: weights for hour, weights in load_mwh.items() if credits[hour]}
+    owed = {hour: weights for hour, weights in load_mwh.items() if total(filter(None, credits[hour]))}
     what, need = f"real-time load obligation of kind {LOAD}", "the DRRs' deviations are allocated by it"
-    _require_load(context, owed, load_mwh, what, need)
-    shares = (energy.allocate_deviations(hour, credits[hour], weights) for hour, weights in load_mwh.items())
+    lacking = _hours_lacking_load(context, owed, load_mwh, what, need)
+    names = [name for name, kind in context.series_ids(LOAD_OBLIGATIONS) if kind == LOAD]
+    shares = (
+        {name: DeviationShare(hour, None, weights.get(name), (NO_LOAD_OBLIGATION,)) for name in names}
+        if hour in lacking
+        else energy.allocate_deviations(hour, credits[hour], weights)
+        for hour, weights in load_mwh.items()
+    )
     return group_by_key(pair for by_name in shares for pair in by_name.items())
 
 
@@ -209,14 +229,14 @@ def net_interchange(context: StepContext, participant_id: str) -> list[Interchan
         for each in hours
         if each.participant_id == participant_id and each.award_mw
     )
-    positions, wanted = {}, defaultdict[tuple[str, str], list[int]](list)
+    positions, wanted = {}, defaultdict[tuple[str, str, str], list[int]](list)
     for location in (ids[1] for ids in context.series_ids(tables.ENERGY_POSITIONS) if ids[0] == participant_id):
         series = context.series(tables.ENERGY_POSITIONS, participant_id, location)
         real_time_mwh = decimals(series)
         for hour, mwh in decimals(series, "day_ahead_mwh").items():
             positions[location, hour] = Position(mwh, real_time_mwh[hour])
-            wanted[location, DAY_AHEAD] += intervals_of(hour) if mwh else ()
-            wanted[location, REAL_TIME] += intervals_of(hour) if mwh != real_time_mwh[hour] else ()
+            wanted[location, DAY_AHEAD, participant_id] += intervals_of(hour) if mwh else ()
+            wanted[location, REAL_TIME, participant_id] += intervals_of(hour) if mwh != real_time_mwh[hour] else ()
     lmps = _lmps(context, wanted, f"the energy position of {quote(participant_id)}")
     return [
         energy.adjusted_net_interchange(*place, positions.get(place), awarded.get(place, []), lmps)
@@ -320,15 +340,18 @@ def ncpc_reallocations(context: StepContext, _: str) -> dict[str, list[Reallocat
 
     charged = [(name, hour) for hour in hours for name, charge in charges[hour].items() if charge]
     weights_mwh = {hour: all_mwh[hour] for _, hour in charged}
-    _require_load(
-        context, weights_mwh, real_time_mwh, "real-time load obligation", "NCPC charges are reallocated by it"
-    )
-    gaps = group_by_key((name, hour) for name, hour in charged if name not in all_mwh[hour])
-    lacks = (f"{quote(name)} has no load obligation at {describe_gap(gap, 'hour')}" for name, gap in gaps.items())
-    _refuse_missing_load([f"{lack}, and its NCPC charge needs it" for lack in lacks])
+    what, need = "real-time load obligation", "NCPC charges are reallocated by it"
+    lacking = _hours_lacking_load(context, weights_mwh, real_time_mwh, what, need)
+    for name, gap in group_by_key((name, hour) for name, hour in charged if name not in all_mwh[hour]).items():
+        lack = f"{quote(name)} has no load obligation at {describe_gap(gap, 'hour')}"
+        context.set_aside([_load_fault(f"{lack}, and its NCPC charge needs it", name)])
+        lacking.update(gap)
 
     hourly = (
-        ncpc.reallocate_charges(at, charges[at], real_time_mwh[at], day_ahead_mwh[at], all_mwh[at]) for at in hours
+        {name: Reallocation(at, mwh, None, None, None, (NO_LOAD_OBLIGATION,)) for name, mwh in all_mwh[at].items()}
+        if at in lacking
+        else ncpc.reallocate_charges(at, charges[at], real_time_mwh[at], day_ahead_mwh[at], all_mwh[at])
+        for at in hours
     )
     return group_by_key(pair for by_name in hourly for pair in by_name.items())
 

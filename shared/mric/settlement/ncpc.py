@@ -14,8 +14,8 @@ from mric.common.clock import HOUR_SECONDS, SLOT_SECONDS, SLOTS_PER_HOUR
 from mric.common.losses import with_losses
 from mric.common.notes import Note
 from mric.common.rounding import ZERO, allocate, cents, exact, total, total_or_none
-from mric.settlement.energy import Interval, Registration, by_hour
-from mric.settlement.periods import group_by_key, hour_of, over_time
+from mric.settlement.energy import Interval, Registration, by_hour, worth
+from mric.settlement.periods import group_by_key, hour_of
 from mric.study import Rules
 from mric.tables import settlement as tables
 from mric.tables.settlement import DAY_AHEAD, REAL_TIME, CancelledStart, Emergency
@@ -39,7 +39,7 @@ class Margin(NamedTuple):
     period_start: int
     eligible_mw: Decimal  # with losses
     cost: Decimal | None  # None without a priced offer
-    revenue: Decimal
+    revenue: Decimal | None  # None without an LMP
     amount: Decimal | None = None  # its part of a real-time credit, in whole cents
 
 
@@ -76,12 +76,14 @@ def period_start(start: int, run: Sequence[Interval]) -> int:
     return hour_of(start) if run[0].is_fast_start else run[0].interval_start
 
 
-def margin(each: Interval, run: list[Interval], mw: Decimal, lmp: Decimal, offers: Offers, interrupts: bool) -> Margin:
+def margin(
+    each: Interval, run: list[Interval], mw: Decimal, lmp: Decimal | None, offers: Offers, interrupts: bool
+) -> Margin:
     """An interval earns `MW × LMP / 12` and costs `MW × offer price / 12`, plus any interruption cost."""
     start, cost = each.interval_start, None if mw else ZERO
     if offer := offers.get(hour_of(start)):
         cost = mw * offer.price / SLOTS_PER_HOUR + (offer.interruption_cost if interrupts else ZERO)
-    revenue = mw * lmp / SLOTS_PER_HOUR
+    revenue = None if lmp is None else mw * lmp / SLOTS_PER_HOUR
     return Margin(start, each.participant_id, each.location, period_start(start, run), mw, cost, revenue)
 
 
@@ -92,10 +94,14 @@ def _runs(intervals: Iterable[Interval]) -> list[list[Interval]]:
 
 def make_whole_credit(name: str, start: int, period: Sequence[Margin]) -> Credit:
     """Returns the credit of one settlement period: `Σ cost − Σ revenue`."""
-    cost, revenue = total_or_none(each.cost for each in period), total(each.revenue for each in period)
-    outcome = notes.NO_OFFER_PRICE if cost is None else cents(max(ZERO, cost - revenue))
+    cost, revenue = total_or_none(each.cost for each in period), total_or_none(each.revenue for each in period)
+    outcome = (
+        notes.NO_OFFER_PRICE if cost is None else notes.NO_LMP if revenue is None else cents(max(ZERO, cost - revenue))
+    )
     credit = _credit(name, start, period[-1].interval_start + SLOT_SECONDS, period[0], outcome)
-    return credit._replace(cost=None if cost is None else cents(cost), revenue=cents(revenue))
+    return credit._replace(
+        cost=None if cost is None else cents(cost), revenue=None if revenue is None else cents(revenue)
+    )
 
 
 def day_ahead_credits(intervals: Iterable[Interval], offers: Offers, real_time_offers: Offers) -> Iterator[Credit]:
@@ -138,7 +144,7 @@ def real_time_credits(intervals: Iterable[Interval], offers: Offers) -> DrrNcpc:
     margins = (each for run in runs for each in real_time_margins(run, offers))
     for start, period in group_by_key((each.period_start, each) for each in margins).items():
         settled.credits.append(credit := make_whole_credit(REAL_TIME, start, period))
-        losses = {str(each.interval_start): max(ZERO, (each.cost or ZERO) - each.revenue) for each in period}
+        losses = {str(each.interval_start): max(ZERO, (each.cost or ZERO) - (each.revenue or ZERO)) for each in period}
         parts = [None] * len(period) if credit.amount is None else allocate(credit.amount, losses).values()
         for each, part in zip(period, parts, strict=True):
             settled.intervals.append(each._replace(participant_id=credit.participant_id, amount=part))
@@ -154,13 +160,17 @@ def lost_opportunity_credits(intervals: Iterable[Interval], offers: Offers) -> I
     and did not deliver is no lost opportunity (ours).
     """
 
-    def dollars_an_hour(each: Interval, offer: Offer) -> Decimal:
-        unused_mw = max(ZERO, offer.max_reduction_mw - max(each.dispatch_mw, each.performance_mw))
-        return with_losses(unused_mw, each.loss_factor) * max(ZERO, each.real_time_lmp - offer.price)
+    def forgone(each: Interval, offer: Offer) -> tuple[Decimal, Decimal | None]:
+        unused_mw, lmp = (
+            max(ZERO, offer.max_reduction_mw - max(each.dispatch_mw, each.performance_mw)),
+            each.real_time_lmp,
+        )
+        return with_losses(unused_mw, each.loss_factor), None if lmp is None else max(ZERO, lmp - offer.price)
 
     for hour, within in by_hour(each for each in intervals if each.dispatch_mw).items():
         offer = offers.get(hour)
-        outcome = cents(over_time(dollars_an_hour(each, offer) for each in within)) if offer else notes.NO_OFFER_PRICE
+        dollars = worth(forgone(each, offer) for each in within) if offer else notes.NO_OFFER_PRICE
+        outcome = notes.NO_LMP if dollars is None else dollars
         yield _credit(tables.LOST_OPPORTUNITY, hour, hour + HOUR_SECONDS, within[0], outcome)
 
 
@@ -177,12 +187,14 @@ def hourly_shortfall_credit(hour: int, drr: Registration, intervals: Iterable[In
 
     Σ min(cancelled, award) × loss factor × (real-time LMP − day-ahead LMP) / 12
     """
+
+    def rise(each: Interval) -> Decimal | None:
+        real_time, day_ahead = each.real_time_lmp, each.day_ahead_lmp
+        return None if real_time is None or day_ahead is None else real_time - day_ahead
+
     awarded = [each for each in intervals if each.award_mw]
-    dollars = over_time(
-        with_losses(min(mw, each.award_mw), each.loss_factor) * (each.real_time_lmp - each.day_ahead_lmp)
-        for each in awarded
-    )
-    outcome = cents(max(ZERO, dollars)) if awarded else notes.NO_AWARD
+    dollars = worth((with_losses(min(mw, each.award_mw), each.loss_factor), rise(each)) for each in awarded)
+    outcome = notes.NO_AWARD if not awarded else notes.NO_LMP if dollars is None else max(ZERO, dollars)
     return _credit(tables.HOURLY_SHORTFALL, hour, hour + HOUR_SECONDS, drr, outcome)
 
 

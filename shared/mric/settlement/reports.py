@@ -7,6 +7,7 @@ Its columns are ours. Of a report that the ISO only modified, just the lines for
 import csv
 import hashlib
 import io
+import math
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
@@ -14,6 +15,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from mric.common import clock
+from mric.common.disclosure import is_open, open_to
 from mric.common.rounding import exact, total
 from mric.files.writer import csv_cell, number_format
 from mric.settlement.periods import group_by_key
@@ -164,7 +166,8 @@ def report_texts(rows_of: RowsOf, version: str) -> Iterator[tuple[str, str]]:
             dated = f"Date: {date.fromisoformat(day):%m/%d/%Y} and Version: {version}"
             lines = [["C", csv_cell(text, "")] for text in (title, name, participant_id, dated, OWN_COLUMNS)]
             for section, groups in parts:
-                lines += _lines(section, groups.get((participant_id if section.recipients else "", day), []))
+                found = groups.get((participant_id if section.recipients else "", day), [])
+                lines += _lines(section, found if section.recipients else _as_shown(section, found, participant_id))
             lines.append(["T", f"{sum(line[0] == 'D' for line in lines)} lines"])
             text = io.StringIO()
             csv.writer(text).writerows(lines)
@@ -194,6 +197,18 @@ def _by_recipient_and_day(
         for when in [row.get(_TIME) or row["month"]]
         for participant_id in {row[name] for name in recipients} or {""}
     )
+
+
+def _as_shown(section: Section, rows: Sequence[ResultRow], participant_id: str) -> list[ResultRow]:
+    """Returns rows that go to all, without the figures from which this participant could work out another's."""
+    if not section.sums:
+        return [section.table.as_shown(row, participant_id) for row in rows]
+    shown: list[ResultRow] = []
+    for group in group_by_key((row[section.columns], row) for row in rows).values():
+        verdicts = {name: open_to((row["participant_id"], row[name]) for row in group) for name in section.sums.split()}
+        hidden = {name: math.nan for name, verdict in verdicts.items() if not is_open(verdict, participant_id)}
+        shown += (row | hidden for row in group)
+    return shown
 
 
 def _lines(section: Section, rows: Sequence[ResultRow]) -> Iterator[list[object]]:
@@ -227,7 +242,8 @@ def _summed(rows: Sequence[ResultRow], by: list[str], names: list[str]) -> Itera
         sums: ResultRow = {}
         for name in names:
             known = [exact(row[name]) for row in group if row[name] is not None]
-            sums[name] = float(total(known)) + 0.0 if len(known) == len(group) or name in _NONE_IS_NOTHING else None
+            is_known = not total(known).is_nan() and (len(known) == len(group) or name in _NONE_IS_NOTHING)
+            sums[name] = float(total(known)) + 0.0 if is_known else None
         yield group[0] | sums
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from mric.active.steps import offers_of
 from mric.common import clock
 from mric.common.arrays import Ints
-from mric.common.notes import NO_RESERVES, PARTIAL_POOL, Note
-from mric.common.rounding import total_or_none
+from mric.common.notes import NO_LMP, NO_RESERVES, PARTIAL_POOL, Note
+from mric.common.rounding import total, total_or_none
 from mric.graph.step import StepContext, step
 from mric.registry.membership import positions_in_force
 from mric.registry.membership_steps import dg_asset_on, dra_on, drr_on
@@ -104,15 +104,23 @@ def _entries(context: StepContext, version: str, participant_id: str) -> Iterato
     for drr_id in context.value(energy_steps.drrs_by_participant, WHOLE_MARKET).get(participant_id, []):
         yield from _drr_entries(context, version, participant_id, drr_id)
     if participant_id in first_ids(context, LOAD_OBLIGATIONS):
-        for share in value_in(context, version, energy_steps.deviation_shares).get(participant_id, []):
-            yield Entry(month_of(share.interval_start), "deviation_allocation", participant_id, share.amount)
+        shares = value_in(context, version, energy_steps.deviation_shares).get(participant_id, [])
+        # An hour that waits for another's data is left out with a note, so that it does not empty the month's line.
+        for month, within in group_by_key((month_of(share.interval_start), share) for share in shares).items():
+            known = [share.amount for share in within if share.amount is not None]
+            notes = tuple(note for share in within for note in share.notes)
+            yield Entry(month, "deviation_allocation", participant_id, total(known) if known else None, notes)
         for each in context.value(energy_steps.ncpc_reallocations, WHOLE_MARKET).get(participant_id, []):
             yield Entry(month_of(each.interval_start), "ncpc_reallocation", participant_id, each.amount, each.notes)
     if participant_id in first_ids(context, ENERGY_POSITIONS):
         for hour in context.value(energy_steps.net_interchange, participant_id):
-            if hour.position_amount is not None:
-                yield Entry(month_of(hour.interval_start), "day_ahead_energy", hour.location, hour.position_amount)
-                yield Entry(month_of(hour.interval_start), "real_time_energy", hour.location, hour.deviation_amount)
+            amounts = {"day_ahead_energy": hour.position_amount, "real_time_energy": hour.deviation_amount}
+            for item, amount in amounts.items() if hour.has_position else ():
+                yield Entry(month_of(hour.interval_start), item, hour.location, amount, _why_undefined(amount))
+
+
+def _why_undefined(priced: Decimal | None) -> tuple[Note, ...]:
+    return (NO_LMP,) if priced is None else ()
 
 
 def _capacity_entries(context: StepContext, version: str, participant_id: str) -> Iterator[Entry]:
@@ -134,7 +142,9 @@ def _drr_entries(context: StepContext, version: str, participant_id: str, drr_id
     for hour in value_in(context, version, energy_steps.drr_hours, drr_id):
         if hour.participant_id == participant_id:
             months_without_reserves.add(month := month_of(hour.interval_start))
-            yield Entry(month, "day_ahead_reduction", drr_id, hour.day_ahead_credit)
+            yield Entry(
+                month, "day_ahead_reduction", drr_id, hour.day_ahead_credit, _why_undefined(hour.day_ahead_credit)
+            )
             yield Entry(month, "reduction_deviation", drr_id, hour.deviation_credit, hour.notes)
     for credit in value_in(context, version, energy_steps.drr_ncpc, drr_id).credits:
         if credit.participant_id == participant_id:

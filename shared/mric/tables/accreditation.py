@@ -12,6 +12,7 @@ from mric.tables.columns import (
     LOAD_MW,
     MCAP_MW,
     NOTES,
+    OPEN_TO,
     OUTPUT_SHARE,
     RESOURCE_ID,
     SEASON,
@@ -122,13 +123,13 @@ COMPONENTS = ResultTable("components", readers=Owned("resource_id")).holds(
     *(MCAP_MW, DCAP_MW, _RMRI, _MRIC, _MRIC_SE, _RMRI_SE, NOTES, SIMULATION_ID, _PREVIEW),
 )
 # The sizes are withheld because a class may have one member.
-CLASSES = ResultTable("classes", readers=Open(withheld=("mcap_mw", "dcap_mw"))).holds(
+CLASSES = ResultTable("classes", readers=Open(("mcap_mw", "dcap_mw"), pooled=("rmri", "rmri_se"))).holds(
     "EE classes, DG technologies and classes of units.",
     [Column("class", ID, "Such as `ee/commercial/hvac`, `dg/fuel_cell` or `unit/nuclear`."), SEASON],
     *(MCAP_MW, DCAP_MW, _RMRI),
     value_column("on_peak_max_ratio", "An EE class's seasonal maximum over its mean in On-Peak Hours."),
     value_column("seasonal_peak_max_ratio", "The same over its mean in Seasonal Peak Hours."),
-    *(_RMRI_SE, NOTES, SIMULATION_ID),
+    *(_RMRI_SE, NOTES, SIMULATION_ID, OPEN_TO),
 )
 MRI_HOURS = ResultTable("mri_hours", readers=Open()).holds(
     "The hours in which more supply would lower unserved energy.",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from mric.common.calendar import DAY_TYPES
-from mric.tables.columns import ASSET_ID, DAY_TYPE, DRR_ID, HOUR_OF_DAY, INTERVAL, SEASON, value_column
+from mric.tables.columns import ASSET_ID, DAY_TYPE, DRR_ID, HOUR_OF_DAY, INTERVAL, OPEN_TO, SEASON, value_column
 from mric.tables.kinds import AMOUNT, DAY, ID, INSTANT, NUMBER, WHOLE, Choice, Whole
 from mric.tables.schema import Column, Owned, ResultTable, Row, Sender, SeriesTable, column
 
@@ -69,10 +69,11 @@ PERFORMANCE_FACTORS = ResultTable("performance_factors", readers=Owned("drr_id")
     [DRR_ID, SEASON, Column("year", WHOLE, "A winter is named after its November.")],
     value_column("performance_factor", "The share of its dispatch that it delivered."),
 )
-DRR_PROFILES = ResultTable("drr_profiles", readers=Owned("drr_id")).holds(
+DRR_PROFILES = ResultTable("drr_profiles", readers=Owned("drr_id", pooled=("mw",))).holds(
     "What each DRR is expected to deliver. A day type without sample days has no rows.",
     [DRR_ID, SEASON, DAY_TYPE, HOUR_OF_DAY],
     value_column("mw", "Before losses."),
+    OPEN_TO,
 )
 ASSET_PERFORMANCE = ResultTable("asset_performance", readers=Owned("asset_id")).holds(
     "Each DRA in each dispatched interval.",

@@ -38,3 +38,6 @@ NOTES = value_column("notes", "Each note is a stable name and a sentence. Notes 
 SIMULATION_ID = value_column(
     "simulation_id", "The simulation that it rests on: a digest of that simulation's inputs.", ID
 )
+OPEN_TO = value_column(
+    "open_to", "The participants who are shown its pooled figures: `all`, `none`, or `only` and an id.", TEXT
+)

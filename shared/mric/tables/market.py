@@ -1,7 +1,7 @@
 """These tables hold the capacity market's offers, demand curves and auction, and each unit's deliverability."""
 
 from mric.common.calendar import SEASONS, WINTER
-from mric.tables.columns import NOTES, RESOURCE_ID, SEASON, SIMULATION_ID, sampled_columns, value_column
+from mric.tables.columns import NOTES, OPEN_TO, RESOURCE_ID, SEASON, SIMULATION_ID, sampled_columns, value_column
 from mric.tables.kinds import AMOUNT, ID, MONEY, SHARE, WHOLE, Choice
 from mric.tables.schema import NAMED, Column, Open, Owned, ResultTable, Row, Sender, column
 
@@ -72,7 +72,8 @@ CIR_SCHEDULE = ResultTable("cir_schedule", readers=Owned("unit_id")).holds(
     value_column("mric_per_cir_mw", "The MRIC that each MW since the step before earns; empty in step 0."),
     SIMULATION_ID,
 )
-REQUIREMENTS = ResultTable("requirements", readers=Open()).holds(
+_REQUIRED_MW = ("requirement_mw", "requirement_mric_mw", "base_case_mw", "base_case_mric_mw", "passive_mric_mw")
+REQUIREMENTS = ResultTable("requirements", readers=Open(pooled=(*_REQUIRED_MW, "rmri", "area", "mric_area"))).holds(
     "Demand in the base case, which is at the criterion. A zone's prices are added to those of its parent.",
     [SEASON, _ZONE],
     _PARENT,
@@ -89,9 +90,9 @@ REQUIREMENTS = ResultTable("requirements", readers=Open()).holds(
     value_column("starting_price", "In $/MW-month of `price_basis`."),
     value_column("area", "Under its native curve, from the first point to the last, in $ a month."),
     value_column("mric_area", "The same under its MRIC curve."),
-    *(NOTES, SIMULATION_ID),
+    *(NOTES, SIMULATION_ID, OPEN_TO),
 )
-DEMAND_CURVES = ResultTable("demand_curves", readers=Open()).holds(
+DEMAND_CURVES = ResultTable("demand_curves", readers=Open(pooled=("native_mw", "mric_mw"))).holds(
     "Each curve is straight between its points and level beyond them. A zone's is added to its parent's price.",
     [SEASON, _ZONE, Column("point", WHOLE, "In order of quantity, from 1.")],
     value_column("scale", "The multiple of the base case's resources."),
@@ -103,16 +104,17 @@ DEMAND_CURVES = ResultTable("demand_curves", readers=Open()).holds(
     value_column("mric_price", "The price of a MW of MRIC."),
     value_column("lole_days", "The system's, at a simulated point of its curve."),
     value_column("eue_mwh", "Likewise."),
-    *(NOTES, SIMULATION_ID),
+    *(NOTES, SIMULATION_ID, OPEN_TO),
 )
-AUCTION_PRICES = ResultTable("auction_prices", readers=Open()).holds(
+_TRADED = ("offered_mw", "awarded_mw", "awarded_mric_mw", "monthly_payment", "season_payment")
+AUCTION_PRICES = ResultTable("auction_prices", readers=Open(pooled=(*_TRADED, "requirement_mric_mw"))).holds(
     "The auction in the system and in each capacity zone. Quantities and payments include the zones within.",
     [SEASON, _ZONE],
     *(_PARENT, _CLEARING_PRICE, _OFFERED, _AWARDED, _AWARDED_MRIC),
     value_column("requirement_mric_mw", "Its requirement, against the reference."),
     value_column("monthly_payment", "In $.", MONEY),
     value_column("season_payment", "In $.", MONEY),
-    *(_REFERENCE, value_column("reference_rmri", "The reference's rMRI."), NOTES, SIMULATION_ID),
+    *(_REFERENCE, value_column("reference_rmri", "The reference's rMRI."), NOTES, SIMULATION_ID, OPEN_TO),
 )
 AUCTION_AWARDS = ResultTable("auction_awards", readers=Owned("resource_id", NAMED)).holds(
     "What each resource sold in the auction, and is paid.",

@@ -11,10 +11,10 @@ from typing import Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
-from mric.common import clock
+from mric.common import clock, disclosure
 from mric.common.arrays import Floats
 from mric.common.faults import Fault, suggest
-from mric.common.notes import join_notes
+from mric.common.notes import CONFIDENTIAL, join_notes
 from mric.tables.kinds import DAY, FLAG, ID, INSTANT, WHOLE, Choice, Kind, Number, Whole
 
 # Ids hold no control character, so this joins them without ambiguity.
@@ -196,9 +196,13 @@ class Row:
 
 @dataclass(frozen=True)
 class Open:
-    """Every participant reads every row of such a table, with the `withheld` columns empty."""
+    """Every participant reads every row of such a table, with the `withheld` columns empty.
+
+    The `pooled` columns are empty too, unless the row's `open_to` admits the participant.
+    """
 
     withheld: tuple[str, ...] = ()
+    pooled: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -208,11 +212,13 @@ class Owned:
     `subject` is the key column with the subject's id. `parties` are columns that name participants: a row that names
     any belongs to no other. Where subjects are of several kinds, `subject_by` gives a key column that tells them apart,
     and for each of its values the id column of that kind. A row with any other value is the operator's alone.
+    `pooled` is as for `Open`.
     """
 
     subject: str
     parties: tuple[str, ...] = ()
     subject_by: tuple[str, Mapping[str, str]] | None = None
+    pooled: tuple[str, ...] = ()
 
 
 NAMED = ("participant_id",)  # the `parties` of a row that names its one participant
@@ -236,6 +242,17 @@ class ResultTable(Table):
         keys = [column.name for column in self.keys]
         message = f"is not a key of {self.name}, which can be filtered by {', '.join(keys)}"
         return [Fault(message, column=name) for name in names if name not in keys]
+
+    def as_shown(self, row: ResultRow, participant_id: str) -> ResultRow:
+        """Returns a row that a participant may read, without the figures that would give a rival's away."""
+        rule = self.readers
+        assert rule is not None
+        hidden = dict.fromkeys(rule.withheld if isinstance(rule, Open) else ())
+        # A snapshot may be older than the column. Only a participant's own rows are then taken to be safe.
+        verdict = row.get("open_to", disclosure.NONE if isinstance(rule, Open) else disclosure.ALL)
+        if rule.pooled and not disclosure.is_open(verdict, participant_id):
+            hidden |= dict.fromkeys(rule.pooled) | {"open_to": disclosure.NONE, "notes": join_notes([CONFIDENTIAL])}
+        return {name: hidden.get(name, value) for name, value in row.items()} if hidden else row
 
     def row(self, **values: Any) -> ResultRow:
         """Returns a row with every column in order and its numbers rounded. NaN and what is left out are None."""

@@ -11,6 +11,7 @@ from mric.tables.columns import (
     INTERVAL,
     LOAD_MW,
     NOTES,
+    OPEN_TO,
     RESOURCE_ID,
     SEASON,
     SIMULATION_ID,
@@ -306,7 +307,8 @@ PERFORMANCE_PAYMENTS = RecordTable("performance_payments", readers=Owned("resour
     _money("net_credit", "Base payment, payment and reallocation."),
     *(_CSO, _OWNER, value_column("zone", "Its zone.", ID), NOTES),
 )
-PERFORMANCE_POOL = RecordTable("performance_pool", readers=Open()).holds(
+_POOL_TOTALS = ("cso_mw", "credits", "charges", "reallocated", "imbalance")
+PERFORMANCE_POOL = RecordTable("performance_pool", readers=Open(pooled=_POOL_TOTALS)).holds(
     "Each month's balance.",
     [_MONTH],
     *(value_column("scarce_intervals", "In any zone.", WHOLE), value_column("cso_mw", "In the case.")),
@@ -314,7 +316,7 @@ PERFORMANCE_POOL = RecordTable("performance_pool", readers=Open()).holds(
     _money("charges", "Those below."),
     _money("reallocated", "Shared by CSO."),
     _money("imbalance", "The sum of those three: zero, unless every resource is at its limit."),
-    NOTES,
+    *(NOTES, OPEN_TO),
 )
 ENERGY_SETTLEMENT = RecordTable("energy_settlement", readers=Owned("drr_id", NAMED)).holds(
     "Each hour in which a DRR has an award or a dispatch.",
@@ -341,6 +343,7 @@ DEVIATION_ALLOCATION = RecordTable("deviation_allocation", readers=Owned("partic
     [_PARTICIPANT_ID, HOUR],
     _money("amount", "Its share."),
     value_column("load_mwh", "Its obligation of kind `load`."),
+    NOTES,
 )
 NET_INTERCHANGE = RecordTable("net_interchange", readers=Owned("participant_id", NAMED)).holds(
     "Adjusted net interchange, in each hour with a position or a day-ahead DRO.",

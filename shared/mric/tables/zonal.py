@@ -49,7 +49,8 @@ INTERFACE_USE = ResultTable("interface_use", readers=Open()).holds(
     error_column("binding_share_se", "binding_share"),
     *(NOTES, SIMULATION_ID),
 )
-CAPACITY_ZONE_SUPPLY = ResultTable("capacity_zone_supply", readers=Open()).holds(
+_WITHOUT_SIZES = Open(("native_mw", "mric_mw"))  # `requirements` has them, where enough participants share a zone
+CAPACITY_ZONE_SUPPLY = ResultTable("capacity_zone_supply", readers=_WITHOUT_SIZES).holds(
     "Each capacity zone in the base case. Its resources are its units, its ADCRs and its perfect capacity.",
     [SEASON, _CAPACITY_ZONE],
     value_column("zones", "Its zones, with commas between.", TEXT),
@@ -59,7 +60,7 @@ CAPACITY_ZONE_SUPPLY = ResultTable("capacity_zone_supply", readers=Open()).holds
     value_column("export_limit_mw", "The sum of the limits out of it."),
     *(NOTES, SIMULATION_ID),
 )
-ZONE_SHIFTS = ResultTable("zone_shifts", readers=Open()).holds(
+ZONE_SHIFTS = ResultTable("zone_shifts", readers=_WITHOUT_SIZES).holds(
     "What capacity is worth in a capacity zone beyond its worth elsewhere, as it moves in and the total MRIC holds.",
     [SEASON, _CAPACITY_ZONE, Column("point", WHOLE, "From 1, in order of scale.")],
     value_column("scale", "Multiplies the capacity zone's resources."),

@@ -1,12 +1,20 @@
 """This step checks each season's offers, clears its auction, and gives the prices, awards and payments."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from mric.common.calendar import delivery_season
+from mric.common.disclosure import ALL, narrowest
 from mric.common.faults import BadInput, Fault, hint_for_stray, quote
-from mric.common.notes import ABOVE_CAP, AT_CAP, NO_MRIC_TO_SELL, NO_STUDY_LOAD, PRICE_TAKER, join_notes
+from mric.common.notes import (
+    ABOVE_CAP,
+    AT_CAP,
+    NO_MRIC_TO_SELL,
+    NO_STUDY_LOAD,
+    OFFER_SET_ASIDE,
+    PRICE_TAKER,
+    join_notes,
+)
 from mric.common.rounding import total
 from mric.graph.step import StepContext, each_season, step
 from mric.market.auction import (
@@ -16,10 +24,10 @@ from mric.market.auction import (
     auction_zones,
     bad_reference,
     clear_auction,
-    offer_faults,
     rmri_of_reference,
+    sound_offers,
 )
-from mric.market.demand import Capacity, SeasonDemand, overlaps
+from mric.market.demand import Capacity, SeasonDemand, overlaps, zone_readers
 from mric.market.prices import SEASON_MONTHS, is_above, why_no_prices
 from mric.market.steps.curves import capacities, demand_curves, is_auction_held
 from mric.registry.hour_steps import study_hours
@@ -33,7 +41,7 @@ from mric.zonal.steps import capacity_zone_members
 
 
 def check_auction(context: StepContext, season: str) -> None:
-    """Raises BadInput for every fault that can be told without a simulation."""
+    """Reports every fault that can be told without a simulation."""
     if not is_auction_held(context):
         return
     study = context.study()
@@ -49,14 +57,13 @@ def check_auction(context: StepContext, season: str) -> None:
         raise BadInput(Fault(f"the auction needs prices: {lacking[0].text}", file=STUDY_FILE))
 
 
-def _offers(context: StepContext, season: str, mcaps_mw: Mapping[str, float | None]) -> dict[str, list[CapacityOffer]]:
-    """Returns each resource's blocks, in order. Raises BadInput with every offer that no resource could honour."""
-    offers = defaultdict(list)
-    for offer in context.rows(CapacityOffer, "season", season):
-        offers[offer.resource_id].append(offer)
-    if faults := list(offer_faults(offers, mcaps_mw)):
-        raise BadInput(*faults)
-    return offers
+def _offers(
+    context: StepContext, season: str, mcaps_mw: Mapping[str, float | None]
+) -> tuple[dict[str, list[CapacityOffer]], Collection[str]]:
+    """Returns each resource's blocks in order, and the resources with one that is set aside."""
+    offers, faults = sound_offers(context.rows(CapacityOffer, "season", season), mcaps_mw)
+    context.set_aside(faults.values())
+    return offers, faults
 
 
 def _reference(context: StepContext) -> str | None:
@@ -94,19 +101,19 @@ def auction(context: StepContext, season: str) -> AuctionRows:
     if not is_auction_held(context):
         return AuctionRows([])
     held, reference = capacities(context, season), _reference(context)
-    offers = _offers(context, season, {name: capacity.mcap_mw for name, capacity in held.items()})
+    offers, cut = _offers(context, season, {name: capacity.mcap_mw for name, capacity in held.items()})
     check_auction(context, season)
     demand = context.value(demand_curves, season)
     if demand is None or demand.pricing.voll is None:
         notes = [NO_STUDY_LOAD] if demand is None else demand.pricing.notes or demand.zones[SYSTEM_ZONE].notes
         shared = {"season": season, "simulation_id": demand and demand.simulation_id}
-        return AuctionRows([AUCTION_PRICES.row(**shared, zone=SYSTEM_ZONE, notes=join_notes(notes))])
+        return AuctionRows([AUCTION_PRICES.row(**shared, zone=SYSTEM_ZONE, notes=join_notes(notes), open_to=ALL)])
 
     reference_rmri = rmri_of_reference(reference, held, season)
     sellers = [as_seller(capacity, offers[name], demand.zones) for name, capacity in held.items()]
     clearing = clear_auction(auction_zones(demand.zones), sellers, demand.pricing.mric_cap, reference_rmri)
     sales = [
-        _Sale(name, held[name], offers[name], seller, award)
+        _Sale(name, held[name], offers[name], seller, award, name in cut)
         for name, seller, award in zip(held, sellers, clearing.awards, strict=True)
     ]
     cleared = _Cleared(season, demand, reference or PERFECT, reference_rmri, clearing.prices, sales)
@@ -120,6 +127,7 @@ class _Sale:
     offers: list[CapacityOffer]
     seller: Seller
     award: Award
+    has_offer_set_aside: bool
 
 
 @dataclass(frozen=True)
@@ -139,6 +147,9 @@ class _Cleared:
         return self.demand.pricing.mric_cap and self.demand.pricing.mric_cap * self.reference_rmri
 
     def price_rows(self) -> Iterator[ResultRow]:
+        offered = [(sale.capacity, sum(block.mw for block in sale.seller.blocks)) for sale in self.sales]
+        awarded = [(sale.capacity, sale.award.mric_mw) for sale in self.sales]
+        readers = zone_readers(self.demand.zones, offered, awarded)
         for name, zone in sorted(self.demand.zones.items()):
             within = [sale for sale in self.sales if not zone.parent or sale.capacity.zone in zone.members]
             is_at_cap = self.price_cap and not is_above(self.price_cap, self.prices[name])
@@ -148,17 +159,19 @@ class _Cleared:
                 requirement_mric_mw=zone.demand and zone.demand.quantity_mric_mw(1.0) / self.reference_rmri,
                 reference_rmri=self.reference_rmri,
                 notes=join_notes([*zone.notes, *self.demand.pricing.notes, *([AT_CAP] if is_at_cap else [])]),
+                open_to=narrowest([readers[name], zone.open_to]),
             )
 
     def award_rows(self) -> Iterator[ResultRow]:
         for sale in self.sales:
             mric_per_mw = sale.seller.mric_per_mw(self.reference_rmri)
+            notes = [NO_MRIC_TO_SELL] if not mric_per_mw else [] if sale.offers else [PRICE_TAKER]
             yield AUCTION_AWARDS.row(
                 **self._totals([sale], sale.seller.zone),
                 resource_id=sale.resource_id,
                 participant_id=sale.capacity.participant_id,
                 price=self.prices[sale.seller.zone] * mric_per_mw,
-                notes=join_notes([NO_MRIC_TO_SELL] if not mric_per_mw else [] if sale.offers else [PRICE_TAKER]),
+                notes=join_notes([OFFER_SET_ASIDE, *notes] if sale.has_offer_set_aside else notes),
             )
 
     def block_rows(self) -> Iterator[ResultRow]:

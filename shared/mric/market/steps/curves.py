@@ -17,6 +17,7 @@ from mric.market.demand import (
     scaled_supply,
     system_demand,
     total_mric_mw,
+    with_readers,
     zonal_demands,
 )
 from mric.market.prices import Pricing, pricing
@@ -29,8 +30,8 @@ from mric.zonal.steps import zone_shifts
 
 def capacities(context: StepContext, season: str) -> dict[str, Capacity]:
     """Returns every accredited resource and unit, in order of id."""
-    zones = {row.resource_id: row.zone for row in context.all_rows(Resource)}
-    zones |= {row.unit_id: row.zone for row in context.all_rows(Unit)}
+    zones = {row.unit_id: row.zone for row in context.all_rows(Unit)}
+    zones |= {row.resource_id: row.zone for row in context.all_rows(Resource)}
     names, found = sorted(zones), {}
     for name, result in zip(names, context.values(accreditation, names), strict=True):
         if result.rows:
@@ -87,6 +88,7 @@ def _requirement_rows(season: str, found: SeasonDemand | None) -> Iterator[Resul
             starting_price=found.pricing.starting_price,
             notes=join_notes([*zone.notes, *found.pricing.notes]),
             simulation_id=found.simulation_id,
+            open_to=zone.open_to,
             **_requirement_columns(zone),
         )
 
@@ -130,6 +132,7 @@ def _curve_rows(season: str, found: SeasonDemand | None) -> Iterator[ResultRow]:
                 lole_days=point.lole_days,
                 eue_mwh=point.eue_mwh,
                 notes=join_notes([*filter(None, [point.note]), *why_no_prices]),
+                open_to=found.zones[name].open_to,
                 simulation_id=found.simulation_id,
             )
 
@@ -144,7 +147,8 @@ def demand_curves(context: StepContext, season: str) -> SeasonDemand | None:
     if not study.calibrate:
         system.notes.append(NOT_CALIBRATED)
     if system.demand is None:
-        return SeasonDemand(scaled.simulation_id, {SYSTEM_ZONE: system}, Pricing(None, None, None, None, []))
+        alone = with_readers({SYSTEM_ZONE: system}, held)
+        return SeasonDemand(scaled.simulation_id, alone, Pricing(None, None, None, None, []))
 
     mri_hours = next(point.mri_hours for point in system.demand.points if point.scale == 1)
     prices = pricing(study.market, delivery_season(season, study.as_of), system.demand.rmri, mri_hours)
@@ -152,4 +156,4 @@ def demand_curves(context: StepContext, season: str) -> SeasonDemand | None:
         system.notes.append(CAPPED_AT_REQUIREMENT)
     zones = {SYSTEM_ZONE: system} | zonal_demands(context.value(zone_shifts, season), held)
     priced = {name: replace(zone, demand=zone.demand and zone.demand.priced(prices)) for name, zone in zones.items()}
-    return SeasonDemand(scaled.simulation_id, priced, prices)
+    return SeasonDemand(scaled.simulation_id, with_readers(priced, held), prices)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+from mric.common.disclosure import narrowest, open_to
 from mric.common.notes import NO_OBLIGATION, PARTIAL_POOL, STOPPED_BY_MONTH, STOPPED_BY_YEAR, UNSHARED, Note
 from mric.common.rounding import ZERO, allocate, cents, total, total_or_none
 from mric.settlement.pay_for_performance.scores import Condition, MonthlyScore
@@ -143,6 +144,7 @@ class PoolMonth(NamedTuple):
     reallocated: Decimal | None
     imbalance: Decimal | None
     notes: tuple[Note, ...]
+    open_to: str
 
 
 def balance_pool(
@@ -153,11 +155,17 @@ def balance_pool(
     credits = total(each.payment for each in payments if each.payment > 0)
     charges = total(each.payment for each in payments if each.payment < 0)
     figures = count, total(each.cso_mw for each in payments), credits, charges
+    pools = (
+        [(each.participant_id, each.cso_mw) for each in payments],
+        [(each.participant_id, each.payment) for each in payments if each.payment > 0],
+        [(each.participant_id, each.payment) for each in payments if each.payment < 0],
+    )
+    readers = narrowest(map(open_to, pools))
     if not has_whole_pool(month):
-        return PoolMonth(*figures, None, None, (PARTIAL_POOL,)), None
+        return PoolMonth(*figures, None, None, (PARTIAL_POOL,), readers), None
     shares = reallocate(-(credits + charges), members)
     imbalance = credits + charges + total(shares.values())
-    return PoolMonth(*figures, total(shares.values()), imbalance, (UNSHARED,) if imbalance else ()), shares
+    return PoolMonth(*figures, total(shares.values()), imbalance, (UNSHARED,) if imbalance else (), readers), shares
 
 
 class Period(NamedTuple):

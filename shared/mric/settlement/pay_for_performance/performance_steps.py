@@ -15,8 +15,16 @@ from msgspec import Struct, structs
 from mric.common import calendar, clock
 from mric.common.arrays import Ints, look_up
 from mric.common.clock import SLOTS_PER_HOUR, iso_time
-from mric.common.faults import BadInput, Fault, quote
-from mric.common.notes import MISSING_PERFORMANCE, MISSING_READS, MIXED_OBLIGATION, STAND_IN_LOAD, TRADE_CUT, Note
+from mric.common.faults import Fault, quote
+from mric.common.notes import (
+    MISSING_PERFORMANCE,
+    MISSING_READS,
+    MIXED_OBLIGATION,
+    PEAK_HOURS_UNKNOWN,
+    STAND_IN_LOAD,
+    TRADE_CUT,
+    Note,
+)
 from mric.common.rounding import ONE, ZERO, exact, exact_by_time, total
 from mric.graph.step import StepContext, step
 from mric.passive import ee
@@ -54,22 +62,23 @@ def scarce_zones(context: StepContext) -> list[str]:
 
 @table_step(scarce_zones, tables.BALANCING_RATIOS)
 def scarcity_conditions(context: StepContext, zone: str) -> list[Condition]:
-    def refusal(start: int, column: str, why: str) -> BadInput:
+    def set_aside(start: int, column: str, why: str) -> None:
         message, time = f"{why} at {iso_time(start)}", start // SCARCITY.step_seconds
-        return BadInput(Fault(message, column=column, table=SCARCITY.name, key=zone, time=time))
+        context.set_aside([Fault(message, column=column, table=SCARCITY.name, key=zone, time=time)])
 
     series, rulebook, conditions = context.series(SCARCITY, zone), steps.rulebook_of(context), []
     for start, figures in zip(instants(series).tolist(), series.columns.T.tolist(), strict=True):
         load_mw, reserve_mw, total_cso_mw = map(exact, figures)
         rules = rulebook.on(day := day_of(start))
         if not total_cso_mw:
-            raise refusal(start, "total_cso_mw", "'0' leaves no balancing ratio")
-        if rules.performance_rate is None:
+            set_aside(start, "total_cso_mw", "'0' leaves no balancing ratio")
+        elif rules.performance_rate is None:
             why = "pay for performance began in June 2018; set performance_rate under [settlement] to settle"
-            raise refusal(start, "interval_start", why)
-        ratio = scores.balancing_ratio(load_mw, reserve_mw, total_cso_mw, rules.cap_balancing_ratio)
-        rate = exact(rules.performance_rate)
-        conditions.append(Condition(start, month_of(start), ratio, rate, total_cso_mw, rulebook.rate_notes(day)))
+            set_aside(start, "interval_start", why)
+        else:
+            ratio = scores.balancing_ratio(load_mw, reserve_mw, total_cso_mw, rules.cap_balancing_ratio)
+            rate = exact(rules.performance_rate)
+            conditions.append(Condition(start, month_of(start), ratio, rate, total_cso_mw, rulebook.rate_notes(day)))
     return conditions
 
 
@@ -199,7 +208,10 @@ def _is_peak_hour(provided: Provided, context: StepContext, resource: Resource |
     if forecast_mw is None or np.isnan(load_mw[0]):
         lacking = f"peak_forecast_mw under [{season}]" if forecast_mw is None else "system_load"
         message = f"the score of {quote(resource.resource_id)} at {iso_time(hour)} needs {lacking}"
-        raise BadInput(Fault(message, column="kind", table=Resource.table.name, key=resource.key))
+        if PEAK_HOURS_UNKNOWN not in (note for _, note in provided.notes):  # one fault stands for every hour
+            context.set_aside([Fault(message, column="kind", table=Resource.table.name, key=resource.key)])
+        provided.notes.append((hour, PEAK_HOURS_UNKNOWN))
+        return False
     return bool(calendar.is_seasonal_peak_hour(hours, load_mw, forecast_mw)[0])
 
 
