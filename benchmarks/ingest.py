@@ -27,8 +27,9 @@ from mric.files.case import read_case
 from mric.files.records import Block, block_record
 from mric.tables.registry import METER_READS
 from mric_services.common.settings import Settings, read_settings
-from mric_services.kafka.clients import Message, Producer
+from mric_services.kafka.clients import Message
 from mric_services.kafka.inputs import messages_of
+from mric_services.kafka.producer import Producer
 from mric_services.kafka.topics import input_topic
 from mric_services.store.view import connect_redis
 

@@ -12,7 +12,7 @@ import typer
 from mric.common.faults import BadInput
 from mric_cli import cases, explain, settlement, studies
 from mric_cli.console import say, show_faults
-from mric_cli.system import control, doctor, snapshots, tokens, transfer
+from mric_cli.system import control, doctor, erase, snapshots, tokens, transfer
 from mric_infra.errors import LaunchError
 from mric_services.common.errors import BadSettings, Unavailable
 
@@ -21,7 +21,14 @@ PANELS = {
     "Accredit and plan": (studies.commands,),
     "Ask why, and what if": (explain.commands,),
     "Settle": (settlement.commands,),
-    "Run a live system": (doctor.commands, control.commands, transfer.commands, snapshots.commands, tokens.commands),
+    "Run a live system": (
+        doctor.commands,
+        control.commands,
+        transfer.commands,
+        snapshots.commands,
+        tokens.commands,
+        erase.commands,
+    ),
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -13,31 +13,48 @@ from mric_cli.options import Run, read_with_settings, with_groups, with_warnings
 if TYPE_CHECKING:
     from mric.tables.schema import RowsOf
 
+REPORT = "report.html"
+
 commands = typer.Typer()
 
 
 def _accredit(
-    run: Run, settings: Mapping[str, object], summarise: Callable[["RowsOf", Path], None], report: Path | None = None
+    run: Run,
+    settings: Mapping[str, object],
+    summarise: Callable[["RowsOf", Path], None],
+    report: Path | None = None,
+    participant_id: str | None = None,
 ) -> None:
     """Accredits a case with the `settings` that a command's own options give, and writes its results."""
     from mric import checks, pipeline
+    from mric.files.swap import replacing_files
     from mric.files.writer import check_results_folder
-    from mric_services.dashboard.report import check_report_file, write_report
+    from mric_services.dashboard.report import check_report_file, is_report
 
     check_results_folder(run.out)
     if report:
+        from mric_cli.report import case_report, reader_of  # the gateway's rules of access are slow to import
+
         check_report_file(report)
+    earlier = [run.out / REPORT] if is_report(run.out / REPORT) else []
     with progress_bars() as progress:
         case = read_with_settings(run.case, {**run.settings, **settings}, progress)
+        reader = reader_of(case, participant_id) if report else None
         with with_warnings(case):
             results = pipeline.accredit(case, workers=run.workers, scheduler=run.scheduler, progress=progress)
         warnings = [*case.faults, *checks.warnings(results.context, checks.MOST_WARNED_ALIKE)]
+        page, doubts = case_report(results, run.case.resolve().name, reader, progress) if reader else ("", [])
         progress("Writing", 0)
-        results.write(run.out)
+        check_results_folder(run.out)
+        with replacing_files(run.out, lambda: earlier) as scratch:
+            results.write(scratch)
         if report:
-            warnings += write_report(results, run.case.resolve().name, report, progress)
-    show_faults(warnings)
+            with replacing_files(report.parent) as scratch:
+                (scratch / report.name).write_text(page, encoding="utf-8", newline="\n")
+    show_faults([*warnings, *doubts])
     summarise(results.rows, run.out)
+    if earlier and not earlier[0].exists():
+        typer.echo(f"{earlier[0]} showed the earlier results, and has been removed")
     if report:
         typer.echo(f"The report is {report}")
 
@@ -48,13 +65,18 @@ def accredit(
     run: Run,
     report_file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="With --report, where it goes.")] = None,
     report: Annotated[bool, typer.Option("--report", help="Also write the dashboard as report.html.")] = False,
+    participant: Annotated[
+        str | None, typer.Option(metavar="ID", help="With --report, put in it only what this participant may see.")
+    ] = None,
 ) -> None:
     """Accredit a case in one process, with no server."""
     from mric_cli.summaries import print_accreditation
 
     if report_file and not report:
         raise typer.BadParameter(f"{report_file} is one argument too many. The results' folder is given with --out")
-    _accredit(run, {}, print_accreditation, (report_file or run.out / "report.html") if report else None)
+    if participant is not None and not report:
+        raise typer.BadParameter("--participant needs --report. The result tables always hold the whole case")
+    _accredit(run, {}, print_accreditation, (report_file or run.out / REPORT) if report else None, participant)
 
 
 @commands.command()

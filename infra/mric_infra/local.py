@@ -12,13 +12,22 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from mric_infra import door
 from mric_infra import ports as probes
 from mric_infra.errors import LaunchError
 from mric_infra.files import quote_log
 from mric_infra.ports import LOOPBACK, PortClaims, accepts_connections
 from mric_infra.processes import Program, stop
-from mric_infra.servers import KafkaInstall, erase_redis_data, find_kafka, find_redis, prepare_kafka, prepare_redis
-from mric_infra.state import HOME_FORMAT, SUPERVISOR, HomeState, Plan
+from mric_infra.servers import (
+    KafkaInstall,
+    behind_door,
+    erase_redis_data,
+    find_kafka,
+    find_redis,
+    prepare_kafka,
+    prepare_redis,
+)
+from mric_infra.state import HOME_FORMAT, KAFKA_DOOR, SUPERVISOR, HomeState, Plan
 from mric_infra.supervisor import stop_in_order
 
 GATEWAY = "gateway"
@@ -68,18 +77,22 @@ def make_plan(
     earlier = state.plan()
     ports = dict(earlier.ports) if earlier else {}
 
-    def port_for(name: str, held_by: str) -> int:
-        if name not in ports or not state.running(held_by):
+    def port_for(name: str, *held_by: str) -> int:
+        if name not in ports or not any(map(state.running, held_by)):
             ports[name] = claims.claim(ports.get(name))
         return ports[name]
 
     token = os.environ.get("MRIC_TOKEN") or (earlier.token if earlier else secrets.token_hex(32))
     kafka, redis = os.environ.get("MRIC_KAFKA", ""), os.environ.get("MRIC_REDIS", "")
     redis_password = os.environ.get("MRIC_REDIS_PASSWORD") or None
+    kafka_password = (earlier and earlier.kafka_password) or secrets.token_hex(32)
     programs = []
     if installed.kafka:
-        port, controller_port = port_for("kafka", "kafka"), port_for("kafka-controller", "kafka")
-        programs.append(prepare_kafka(installed.kafka, state.home / "kafka", port, controller_port))
+        port = port_for("kafka", "kafka", KAFKA_DOOR)
+        own = {name.upper(): port_for(f"kafka-{name}", "kafka") for name in ("clients", "broker", "controller")}
+        properties = behind_door(port, own, kafka_password)
+        programs.append(prepare_kafka(installed.kafka, state.home / "kafka", port, own["CONTROLLER"], properties))
+        programs.append(_door(state, port, own["CLIENTS"], kafka_password))
         kafka = f"{LOOPBACK}:{port}"
     if installed.redis:
         kept = earlier.redis_password if earlier and earlier.program("redis") else None
@@ -108,6 +121,18 @@ def make_plan(
         token=token,
         ports=ports,
         programs=programs,
+        kafka_password=kafka_password,
+    )
+
+
+def _door(state: HomeState, port: int, broker_port: int, password: str) -> Program:
+    return Program(
+        name=KAFKA_DOOR,
+        command=[sys.executable, "-P", "-m", door.__name__, str(port), str(broker_port)],
+        folder=str(state.home),
+        port=port,
+        environment={door.PASSWORD_VARIABLE: password},
+        config_digest=str(broker_port),
     )
 
 
@@ -118,7 +143,7 @@ class StillStarting(LaunchError):
 def _is_ready(state: HomeState, plan: Plan, program: Program) -> bool:
     if not state.running(program.name):
         return False
-    if program.name == "kafka":
+    if program.name in ("kafka", KAFKA_DOOR):
         return probes.kafka_answers(program.port)
     if program.name == "redis":
         return probes.redis_answers(program.port, plan.redis_password)
@@ -306,6 +331,7 @@ def _described(state: HomeState, plan: Plan) -> LocalSystem:
         identity = state.running(name)
         return Process(name, identity.pid if identity else None, identity is not None, state.log(name), port)
 
+    processes, is_up = [process(program.name, program.port) for program in plan.programs], state.running("kafka")
     return LocalSystem(
         api=f"http://{LOOPBACK}:{plan.ports[GATEWAY]}",
         kafka=plan.kafka,
@@ -313,6 +339,7 @@ def _described(state: HomeState, plan: Plan) -> LocalSystem:
         redis_password=plan.redis_password,
         token=plan.token,
         token_file=state.token_file,
-        processes=[process(program.name, program.port) for program in plan.programs],
+        # The door is part of Kafka to a user, unless it has stopped.
+        processes=[each for each in processes if each.name != KAFKA_DOOR or (is_up and not each.running)],
         supervisor=process(SUPERVISOR, None),
     )

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from mric_infra.door import USER
 from mric_infra.errors import LaunchError
 from mric_infra.files import last_lines, quote_log, write_private
 from mric_infra.kafka_install import find_java, kafka_jars
@@ -32,7 +33,6 @@ SINGLE_NODE = {
     "process.roles": "broker,controller",
     "node.id": "1",
     "controller.listener.names": "CONTROLLER",
-    "inter.broker.listener.name": "PLAINTEXT",
     # A topic made by accident would get a retention that discards history.
     "auto.create.topics.enable": "false",
     # With no replica, only a flush makes an acknowledged record outlive a power cut.
@@ -46,6 +46,8 @@ SINGLE_NODE = {
     "transaction.state.log.min.isr": "1",
     "share.coordinator.state.topic.replication.factor": "1",
     "share.coordinator.state.topic.min.isr": "1",
+    # A transaction whose producer was killed holds its partitions up until the broker looks.
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": "2000",
     # Starting and stopping each wait for a few heartbeats.
     "broker.heartbeat.interval.ms": "250",
 }
@@ -96,6 +98,7 @@ def prepare_kafka(
     controller_port: int,
     properties: Mapping[str, str] | None = None,
     listeners: Mapping[str, int] | None = None,
+    cluster_id: str | None = None,
 ) -> Program:
     """Configures a broker in a folder, and formats its storage the first time.
 
@@ -108,6 +111,7 @@ def prepare_kafka(
         **SINGLE_NODE,
         "listeners": f"{advertised},CONTROLLER://{LOOPBACK}:{controller_port}",
         "advertised.listeners": advertised,
+        "inter.broker.listener.name": "PLAINTEXT",
         "listener.security.protocol.map": ",".join(["CONTROLLER:PLAINTEXT", *(f"{p}:{p}" for p in client_ports)]),
         "controller.quorum.voters": f"1@{LOOPBACK}:{controller_port}",
         "log.dirs": "data",  # relative, since Kafka would split a path at its commas
@@ -117,12 +121,30 @@ def prepare_kafka(
     lines = (f"{key}={_escape(value)}" for key, value in settings.items())
     program = _configure("kafka", install.command("kafka.Kafka"), port, config, lines)
     if not (folder / "data" / "meta.properties").exists():
-        _format_storage(install, config)
+        _format_storage(install, config, cluster_id or new_cluster_id())
     return program
 
 
-def _format_storage(install: KafkaInstall, config: Path) -> None:
-    cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+def behind_door(door_port: int, ports: Mapping[str, int], password: str) -> dict[str, str]:
+    """Returns the properties of a broker whose listeners CLIENTS, BROKER and CONTROLLER all want a password."""
+    module = "org.apache.kafka.common.security.plain.PlainLoginModule"
+    login = f'{module} required username="{USER}" password="{password}" user_{USER}="{password}";'
+    return {
+        "listeners": ",".join(f"{name}://{LOOPBACK}:{port}" for name, port in ports.items()),
+        "advertised.listeners": f"CLIENTS://{LOOPBACK}:{door_port},BROKER://{LOOPBACK}:{ports['BROKER']}",
+        "listener.security.protocol.map": ",".join(f"{name}:SASL_PLAINTEXT" for name in ports),
+        "inter.broker.listener.name": "BROKER",
+        **dict.fromkeys(("sasl.enabled.mechanisms", "sasl.mechanism.inter.broker.protocol"), "PLAIN"),
+        "sasl.mechanism.controller.protocol": "PLAIN",
+        **{f"listener.name.{name.lower()}.plain.sasl.jaas.config": login for name in ports},
+    }
+
+
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+def _format_storage(install: KafkaInstall, config: Path, cluster_id: str) -> None:
     # Joined by "=", since an id may start with a dash.
     command = install.command("kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", f"--config={config}")
     run = subprocess.run(command, cwd=config.parent, capture_output=True, text=True, errors="replace")

@@ -12,7 +12,8 @@ from mric_infra.processes import Identity, Program
 
 HOME_FORMAT = 1
 SUPERVISOR = "supervisor"
-SERVERS = ("kafka", "redis")
+KAFKA_DOOR = "kafka-door"
+SERVERS = ("kafka", "redis", KAFKA_DOOR)
 
 T = TypeVar("T")
 
@@ -30,6 +31,7 @@ class Plan(Versioned, frozen=True, kw_only=True):
     token: str
     ports: dict[str, int]
     programs: list[Program]
+    kafka_password: str | None = None  # the local broker's, which only its door uses
 
     def program(self, name: str) -> Program | None:
         return next((program for program in self.programs if program.name == name), None)

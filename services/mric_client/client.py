@@ -1,6 +1,7 @@
 """This module has the client, which sends cases and DataFrames to a running system and reads its results."""
 
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -40,16 +41,24 @@ from mric_infra import files, local
 
 PAGE_ROWS = 50_000
 POLL_S = 0.2
-REQUEST_BYTES = 4 << 20
+REQUEST_BYTES = 30 << 20
+REQUEST_RECORDS = 50_000
 MOST_WAITS = 3
 
 
 @dataclass(frozen=True)
 class Receipt:
-    """A receipt counts the rows of each table that Kafka acknowledged. `warnings` has the columns of `Case.check`."""
+    """A receipt counts the rows of each table that Kafka acknowledged. `warnings` has the columns of `Case.check`.
+
+    The other fields are those of the gateway's receipt. Each is None if it was not known by the end of the wait.
+    """
 
     rows: dict[str, int]
     warnings: pd.DataFrame
+    outranked: int | None = None
+    waiting: int | None = None
+    moved: pd.DataFrame | None = None
+    set_aside: list[str] | None = None
 
 
 class Client:
@@ -84,10 +93,11 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def send(self, case: Case | None = None, /, **tables: pd.DataFrame) -> Receipt:
+    def send(self, case: Case | None = None, /, *, wait_for: str = "results", **tables: pd.DataFrame) -> Receipt:
         """Adds a case's tables and study, or these DataFrames, to what the system holds.
 
-        All rows are checked before any is sent. Beside a case, a keyword takes the place of its table.
+        All rows are checked before any is sent. Beside a case, a keyword takes the place of its table. What fits in one
+        request counts whole or not at all. `wait_for` is `nothing`, `rows` or `results`.
         """
         if not isinstance(case, Case | None):
             raise TypeError("send takes a Case, such as mric.load(folder), or tables by name, such as offers=frame")
@@ -97,19 +107,29 @@ class Client:
         refuse_errors(held.faults)
         filled = {name: rows for name, rows in held.tables.items() if rows.count}
         self._require_right(list(filled), held.study is not None)
-        faults, sent = list(held.faults), dict[str, int]()
-        try:
-            for name, rows in filled.items():
-                faults += _send_table(self._connection, rows)
-                sent[name] = rows.count
-            # Nearly every step waits for the study, so with it last a first load is not worked out piecemeal.
-            if held.study:
-                self.put_study(held.study.model_dump())
-        except (ClientError, BadInput) as error:
-            done = f"Sent in full: {', '.join(sent) or 'no table'}."
-            error.add_note(f"{done} Of a large table, a part may have gone. It is safe to send everything again.")
-            raise
-        return Receipt(sent, fault_frame(faults))
+        faults, receipts, sent = list(held.faults), list[dict[str, Any]](), Counter[str]()
+        for batch, is_last in _batches(filled):
+            study = held.study.model_dump(mode="json") if held.study and is_last else None
+            body, locate = encode({"tables": batch, "study": study}), partial(_located, filled, skipped=sent.copy())
+            # Several requests each move the results, so no one receipt could tell how far.
+            params = {"wait_for": "rows" if wait_for == "results" and (receipts or not is_last) else wait_for}
+            try:
+                request = partial(self._connection.ask, "POST", "/events", locate, content=body, params=params)
+                receipts.append(_despite_rate_limit(request))
+            except (ClientError, BadInput) as error:
+                if receipts:
+                    error.add_note(
+                        f"Earlier requests sent rows of {', '.join(sent)}. It is safe to send everything again."
+                    )
+                raise
+            faults += locate(faults_of(receipts[-1]["warnings"], is_error=False))
+            sent.update({name: len(records) for name, records in batch.items()})
+        counts = ([each[name] for each in receipts] for name in ("outranked", "waiting"))
+        outranked, waiting = (None if None in each else sum(each) for each in counts)
+        moved = receipts[-1]["moved"]
+        frame = None if moved is None else pd.DataFrame(moved, columns=[*what_if.Movement.__annotations__])
+        rows = {name: table.count for name, table in filled.items()}
+        return Receipt(rows, fault_frame(faults), outranked, waiting, frame, receipts[-1]["set_aside"])
 
     def put_study(self, study: Mapping[str, Any] | None = None, **settings: Any) -> None:
         """Replaces the whole study: a setting that is left out takes its default. Only an operator may."""
@@ -130,7 +150,7 @@ class Client:
         """
         deadline, status = monotonic() + timeout_s, self.status()
         while not status["caught_up"]:
-            if status["idle"] and not status["cluster_away"]:
+            if status["idle"] and status["problems"] and not status["cluster_away"]:
                 raise BadInput(*map(Fault, status["problems"]))
             if monotonic() > deadline:
                 raise Unavailable(f"{self.url} has not caught up in {timeout_s:g} s: {_why_behind(status)}")
@@ -202,11 +222,13 @@ def _why_behind(status: dict[str, Any]) -> str:
     return "; ".join(reasons) or ("it is rebuilding from Kafka" if status["rebuilding"] else left)
 
 
-def _located(tables: Mapping[str, TableRows], faults: list[Fault], skipped: int = 0) -> list[Fault]:
+def _located(
+    tables: Mapping[str, TableRows], faults: list[Fault], skipped: Mapping[str, int] | None = None
+) -> list[Fault]:
     """Gives faults the caller's own files and rows. The gateway only counts a request's records from 1."""
-    last = skipped + max((fault.row or 0 for fault in faults), default=0)
-    named = {fault.table for fault in faults if fault.row}
-    found = {name: list(islice(places_of(rows), skipped, last)) for name, rows in tables.items() if name in named}
+    last = max((fault.row or 0 for fault in faults), default=0)
+    firsts = {name: (skipped or {}).get(name, 0) for name in tables if any(fault.table == name for fault in faults)}
+    found = {name: list(islice(places_of(tables[name]), first, first + last)) for name, first in firsts.items()}
 
     def place(fault: Fault) -> Fault:
         if not fault.row or fault.table not in found:
@@ -217,33 +239,17 @@ def _located(tables: Mapping[str, TableRows], faults: list[Fault], skipped: int 
     return [*map(place, faults)]
 
 
-def _send_table(connection: Connection, rows: TableRows) -> list[Fault]:
-    """Sends rows in requests of a bounded size. Returns the gateway's warnings once Kafka has them all."""
-    name, sent, found = rows.table.name, 0, list[Fault]()
-
-    def locate(skipped: int, faults: list[Fault]) -> list[Fault]:
-        return _located({name: rows}, [replace(fault, table=name) for fault in faults], skipped)
-
-    for batch in _batches(rows):
-        body = b"[" + b",".join(batch) + b"]"
-        receipt = _despite_rate_limit(
-            partial(connection.ask, "POST", f"/events/{name}", partial(locate, sent), content=body)
-        )
-        found += locate(sent, faults_of(receipt["warnings"], is_error=False))
-        sent += len(batch)
-    return found
-
-
-def _batches(rows: TableRows) -> Iterator[list[bytes]]:
-    batch, size = list[bytes](), 0
-    for record, _ in records_of(rows):
-        batch.append(encode(record))
-        size += len(batch[-1])
-        if size >= REQUEST_BYTES:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
+def _batches(tables: Mapping[str, TableRows]) -> Iterator[tuple[dict[str, list[msgspec.Raw]], bool]]:
+    """Yields the records of each request by table, with whether it is the last."""
+    batch, size, count = defaultdict[str, list[msgspec.Raw]](list), 0, 0
+    for name, rows in tables.items():
+        for record, _ in records_of(rows):
+            if size >= REQUEST_BYTES or count >= REQUEST_RECORDS:
+                yield batch, False
+                batch, size, count = defaultdict(list), 0, 0
+            batch[name].append(msgspec.Raw(encoded := encode(record)))
+            size, count = size + len(encoded) + 1, count + 1
+    yield batch, True
 
 
 def _despite_rate_limit(request: partial[Any]) -> Any:

@@ -1,5 +1,6 @@
 """This module declares every setting of a study. They come as `study.toml` in a case, or as JSON."""
 
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -28,10 +29,18 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
+# The parser's memory grows with the square of the number of parts in a key.
+_DEEP_KEY = re.compile(
+    r"""(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){20}""", re.MULTILINE
+)
+
+
 def read_toml(path: Path, shown: str) -> dict[str, Any]:
     """Returns the settings in a TOML file. A fault calls the file `shown`."""
     try:
-        return tomllib.loads(str(decoded(path.read_bytes())))
+        if _DEEP_KEY.search(text := str(decoded(path.read_bytes()))):
+            raise RecursionError
+        return tomllib.loads(text)
     except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
         raise BadInput(Fault(f"cannot be read as TOML: {error}", file=shown)) from None
     except RecursionError:

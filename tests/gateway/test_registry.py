@@ -12,7 +12,7 @@ from mric.registry.membership import in_force
 from mric.tables.catalog import INPUT_TABLES
 from mric_services.gateway.auth.registry import ASSET, DRR, RESOURCE, RegistryBuilder
 from mric_services.gateway.errors import ForbiddenRows
-from mric_services.gateway.writes import OPERATORS_REVISION, OwnershipCheck, outranked_rows
+from mric_services.gateway.writes import OPERATORS_REVISION, OwnershipCheck
 
 DAYS = [date(2025, 7, 1) + timedelta(days=number) for number in range(8)]
 TABLES = [INPUT_TABLES[name] for name in ("resources", "drrs", "dras")]
@@ -106,7 +106,6 @@ def test_the_operator_can_outrank_any_revision_of_a_participants():
             OwnershipCheck(builder.registry(), "P").check({table: [(1, record | {"revision": OPERATORS_REVISION})]})
 
     builder.apply(resources, parse_version(resources, row | {"revision": OPERATORS_REVISION - 1}), 2)
-    sales = [row | {"participant_id": "Q", "revision": revision} for revision in (1, OPERATORS_REVISION)]
-    assert [fault.row for fault in outranked_rows(builder, resources, enumerate(sales, start=1))] == [1]
-    builder.apply(resources, parse_version(resources, sales[1]), 1)
+    sale = row | {"participant_id": "Q", "revision": OPERATORS_REVISION}
+    builder.apply(resources, parse_version(resources, sale), 1)
     assert builder.registry().holder((RESOURCE, "R")) == "Q"

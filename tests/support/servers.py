@@ -123,6 +123,7 @@ def _kafka_environment(port):
         "advertised.listeners": f"OUTSIDE://{LOOPBACK}:{port},PLAINTEXT://localhost:9094",
         "listener.security.protocol.map": "OUTSIDE:PLAINTEXT,PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
         "controller.quorum.voters": "1@localhost:9093",
+        "inter.broker.listener.name": "PLAINTEXT",
     }
     return {f"KAFKA_{key.upper().replace('.', '_')}": value for key, value in (SINGLE_NODE | listeners).items()}
 

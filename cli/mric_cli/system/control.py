@@ -100,12 +100,14 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="For programs. I
     if as_json:
         print_json(report)
         return
-    problems, age_s = report["problems"], report["simulation_age_s"]
+    problems, set_aside, age_s = report["problems"], report["set_aside"], report["simulation_age_s"]
     lines = [
         ("State", _state(report)),
         *(("Outage", outage) for outage in report["outages"]),
         *(("Problem", problem) for problem in problems[:MOST_PROBLEMS]),
         ("Problem", len(problems) > MOST_PROBLEMS and f"and {len(problems) - MOST_PROBLEMS:,} more; see --json"),
+        *(("Set aside", reason) for reason in set_aside[:MOST_PROBLEMS]),
+        ("Set aside", set_aside[MOST_PROBLEMS:] and "and more; `mric rejected` lists them"),
         *(("Lag", f"{count:,} records of {topic}") for topic, count in (report["lag"] or {}).items() if count),
         ("Records", report["records"] is not None and f"{report['records']:,} in Kafka"),
         ("Rejected", report["rejected"] and f"{report['rejected']:,} records; `mric rejected` lists them"),

@@ -180,14 +180,12 @@ def users_kafka() -> str:
     return f"{_settings().kafka} answers"
 
 
-def users_redis() -> str | Fault:
-    from mric_services.store.view import connect_redis, redis_errors
+def users_redis() -> str:
+    from mric_services.store.view import check_can_work, connect_redis, redis_errors
 
     given = _settings()
     with redis_errors(given), connect_redis(given, PATIENCE_S) as client:
-        policy = client.info("memory").get("maxmemory_policy", "noeviction")
-    if policy != "noeviction":
-        return Fault(f"{given.redis} has maxmemory-policy {policy}. Set it to noeviction.")
+        check_can_work(given, client)
     return f"{given.redis} answers"
 
 

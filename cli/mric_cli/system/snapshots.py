@@ -115,6 +115,14 @@ def reproduce(name: Name, workers: Workers = None, as_json: AsJson = False) -> N
         raise typer.Exit(1)
 
 
+@snapshot.command()
+def delete(name: Name) -> None:
+    """Delete a snapshot and its rows for good. Its name is not used again."""
+    with running_system() as system:
+        system.delete_snapshot(name)
+    typer.echo(f"The snapshot {name} is deleted")
+
+
 @commands.command()
 def history(
     resource_id: Annotated[str, typer.Argument(metavar="RESOURCE", help="A demand resource or a unit.")],
@@ -123,7 +131,7 @@ def history(
     patience: Patience = PATIENCE_S,
     as_json: AsJson = False,
 ) -> None:
-    """Show how a resource's MRIC has moved, and whether its own data or the system's MRI hours moved it."""
+    """Show how a resource's MRIC has moved, and whether its own data, its class or the MRI hours moved it."""
     with running_system(patience) as system:
         found = system.history(resource_id)
     rows = [row for row in found.rows if season in (None, row.season)][:limit]
@@ -208,9 +216,10 @@ def _print_reproduction(found: "Reproduction") -> None:
 
 
 def _print_history(resource_id: str, rows: list["HistoryEntry"]) -> None:
-    figures = ["MRIC MW", "Change", "Own data", "MRI hours"]
+    figures = ["MRIC MW", "Change", "Own data", "Class", "MRI hours"]
     table = new_table(f"The MRIC of {resource_id}, newest first", ["When (UTC)", "Season", "Cause"], figures)
     for row in rows:
+        hours_mw = None if row.mri_hours_mw is None else round(row.mri_hours_mw - (row.class_mw or 0), 6)
         labels = [
             row.cause.replace("_", " ").replace("mri", "MRI"),
             row.changes > 1 and f"{row.changes:,} changes",
@@ -222,6 +231,6 @@ def _print_history(resource_id: str, rows: list["HistoryEntry"]) -> None:
             row.season,
             ", ".join(label for label in labels if label),
             with_error(row.mric_mw, None, 6),
-            *(signed(mw, None, 6) for mw in (row.change_mw, row.own_data_mw, row.mri_hours_mw)),
+            *(signed(mw, None, 6) for mw in (row.change_mw, row.own_data_mw, row.class_mw, hours_mw)),
         )
     display(table)

@@ -4,8 +4,6 @@ import dataclasses
 import json
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -19,10 +17,13 @@ from mric_cli.console import progress_bars, say, show_faults
 from mric_cli.options import PATIENCE_S, RESULTS, CaseFolder, OutFolder, Patience
 from mric_cli.settlement import print_settlement
 from mric_cli.system.control import running_settings, running_system
+from mric_cli.system.receipts import Commit, print_effects
 from mric_services.common.errors import Unavailable
 
 if TYPE_CHECKING:
     from mric.files.case import Case
+    from mric_services.operator.receipts import WaitFor
+    from mric_services.store.backlog import Backlog
 
 REPLAY_S = 60  # how long a replay takes, unless it is given a speed
 PROGRESS_LINES = 20  # where there is no terminal to redraw one
@@ -47,32 +48,52 @@ def _read(folder: Path, replace: bool, progress: Progress) -> "Case":
     return dataclasses.replace(case, faults=(*case.faults, *doubts))
 
 
-@contextmanager
-def _sending(case: "Case") -> Iterator[None]:
-    """Prints a receipt once the block has sent the case, or else says that it may be sent again."""
-    try:
-        yield
-    except Unavailable as reason:
-        advice = "Part of the case may have been sent; it is safe to send it again."
-        raise Unavailable(f"{str(reason).rstrip('.')}. {advice}") from None
+def _acknowledged(case: "Case") -> str:
     counts = [rows.count for rows in case.tables.values() if rows.count]
-    study = " and the study" if case.study else ""
-    typer.echo(f"Kafka has acknowledged {sum(counts):,} rows of {len(counts)} tables{study}")
+    return (
+        f"Kafka has acknowledged {sum(counts):,} rows of {len(counts)} tables{' and the study' if case.study else ''}"
+    )
+
+
+def _with_advice(reason: Unavailable, advice: str) -> Unavailable:
+    return Unavailable(f"{str(reason).rstrip('.')}. {advice}")
 
 
 @commands.command()
-def send(case: CaseFolder, replace: Replace = False) -> None:
-    """Publish a case's study and tables, or any of them, to the running system."""
+def send(
+    case: CaseFolder,
+    replace: Replace = False,
+    wait: Annotated[bool, typer.Option(help="Wait some seconds, to say which rows count and what they moved.")] = True,
+) -> None:
+    """Publish a case's study and tables, or any of them, to the running system. All of it counts, or none."""
     import asyncio
 
+    from mric.checks.registry import unknown_ids
+    from mric.graph.memory import MemoryContext
+    from mric_services.kafka.producer import Undecided
     from mric_services.operator.sending import send_case
 
-    with progress_bars() as progress:
-        read, settings = _read(case, replace, progress), running_settings()
-    with _sending(read):
+    commit, effects, warnings = Commit(), None, list[Fault]()
+    with commit.interruptible("Stopped. Nothing was sent, and the system holds what it held before."):
         with progress_bars() as progress:
-            asyncio.run(send_case(settings, read, replace=replace, progress=progress))
-        show_faults(read.faults)
+            read, settings = _read(case, replace, progress), running_settings()
+        try:
+            with progress_bars() as progress:
+                told: WaitFor = "results" if wait and not replace else "nothing"
+                sending = send_case(
+                    settings, read, replace=replace, progress=progress, wait_for=told, committing=commit
+                )
+                effects, warnings = asyncio.run(sending)
+        except Undecided as reason:
+            raise _with_advice(
+                reason, "Either all of the case counts or none does; it is safe to send it again."
+            ) from None
+        except Unavailable as reason:
+            raise _with_advice(reason, "Nothing was sent; it is safe to send it again.") from None
+    show_faults([*read.faults, *(unknown_ids(MemoryContext(read)) if replace else warnings)])
+    typer.echo(_acknowledged(read))
+    if effects and wait and not replace:
+        print_effects(effects)
 
 
 def parse_speed(text: str) -> float:
@@ -124,22 +145,24 @@ def replay(
             shown = int(done * PROGRESS_LINES)
             say(line)
 
-    with _sending(read):
-        try:
-            with progress_bars() as progress:
-                asyncio.run(send_case(settings, timeline.opening, replace=replace, progress=progress))
-                asyncio.run(play(settings, islice(ticks, 1), speed, lambda _: None))
-                if timeline.days:  # the clock starts once there is something to watch
-                    asyncio.run(wait_until_caught_up(settings, PATIENCE_S, progress))
-            if timeline.days:
-                first, last = (clock.day_date(timeline.days[at]) for at in (0, -1))
-                say(f"Replaying {len(timeline.days):,} days from {first} to {last}, in about {length_s / speed:,.0f} s")
-                asyncio.run(play(settings, ticks, speed, show))
-            else:
-                say("warning: no row happens in the time to be replayed, so all were sent at once")
-        except KeyboardInterrupt:
-            say("Stopped part of the way. `mric send` sends the rest.")
-            raise typer.Exit(130) from None
+    try:
+        with progress_bars() as progress:
+            asyncio.run(send_case(settings, timeline.opening, replace=replace, progress=progress))
+            asyncio.run(play(settings, islice(ticks, 1), speed, lambda _: None))
+            if timeline.days:  # the clock starts once there is something to watch
+                asyncio.run(wait_until_caught_up(settings, PATIENCE_S, progress))
+        if timeline.days:
+            first, last = (clock.day_date(timeline.days[at]) for at in (0, -1))
+            say(f"Replaying {len(timeline.days):,} days from {first} to {last}, in about {length_s / speed:,.0f} s")
+            asyncio.run(play(settings, ticks, speed, show))
+        else:
+            say("warning: no row happens in the time to be replayed, so all were sent at once")
+    except KeyboardInterrupt:
+        say("Stopped part of the way. `mric send` sends the rest.")
+        raise typer.Exit(130) from None
+    except Unavailable as reason:
+        raise _with_advice(reason, "Part of the case may have been sent; it is safe to send it again.") from None
+    typer.echo(_acknowledged(read))
 
 
 @commands.command()
@@ -150,10 +173,10 @@ def export(out: OutFolder = RESULTS, patience: Patience = PATIENCE_S) -> None:
 
     check_results_folder(out)
     with running_system(patience) as system:
-        rows_of, _, rejected = system.results()
+        rows_of, _, backlog = system.results()
         system.progress("Writing", 0)
         write_results(out, rows_of)
-    _warn_of_rejected(rejected)
+    _warn_of_left_out(backlog)
     print_accreditation(rows_of, out)
 
 
@@ -164,24 +187,29 @@ def reports(out: OutFolder = RESULTS, patience: Patience = PATIENCE_S) -> None:
 
     check_folders(out, with_reports=True)
     with running_system(patience) as system:
-        rows_of, study, rejected = system.results()
+        rows_of, study, backlog = system.results()
         written = write_documents(out, rows_of, study.settlement.version, system.progress)
-    _warn_of_rejected(rejected)
+    _warn_of_left_out(backlog)
     print_settlement(written, out)
 
 
-def _warn_of_rejected(count: int) -> None:
-    if count:
-        say(f"warning: {count:,} records could not be used, and are left out. `mric rejected` lists them.")
+def _warn_of_left_out(backlog: "Backlog") -> None:
+    show_faults(dataclasses.replace(fault, is_error=False) for fault in backlog.set_aside)
+    if backlog.set_aside:
+        say("warning: the results go on without those rows, until they are corrected.")
+    if backlog.rejected:
+        say(f"warning: {backlog.rejected:,} records could not be used, and are left out. `mric rejected` lists them.")
 
 
 @commands.command()
 def rejected(as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False) -> None:
-    """List the records that could not be used, with the reason and where each came from."""
+    """List the records that could not be used, with the reason and where each came from, and the rows set aside."""
     with running_system() as system:
-        records = system.rejected()
+        records, set_aside = system.rejected()
     for record in records:
         origin = f"{record.topic}, partition {record.partition}, offset {record.offset}"
         typer.echo(json.dumps(vars(record)) if as_json else f"{origin}: {record.reason}")
+    for fault in set_aside:
+        (say if as_json else typer.echo)(f"Set aside: {fault}")
     if not records:
         say("No record has been rejected")

@@ -26,6 +26,9 @@ class Settings(BaseSettings):
     kafka_username: str | None = Field(None, description="Logs in to Kafka with SASL.")
     kafka_password: SecretStr | None = Field(None, description="That user's password.")
     partitions: int = Field(4, ge=1, le=1024, description="Partitions of each busy topic, when it is created.")
+    replicas: int | None = Field(
+        None, ge=1, le=99, description="Replicas of each topic; by default as for Kafka's own offsets, up to three."
+    )
 
     redis: str = Field(description="The Redis primary, as `host:port`.")
     redis_tls: bool = Field(False, description="Connect to Redis over TLS.")
@@ -41,6 +44,7 @@ class Settings(BaseSettings):
     jwt_participant_claim: str = Field("participant_id", description="The claim that names a JWT's participant.")
     rate_limit: int = Field(120, ge=1, description="Points of costly requests a minute, for each participant.")
     operator_rate_limit: int = Field(1200, ge=1, description="The same for each operator's token.")
+    request_limit: int = Field(3000, ge=1, description="Requests of any kind a minute, for each participant.")
     stream_limit: int = Field(256, ge=1, description="Streams that one participant may hold open at a gateway.")
     host: str = Field("127.0.0.1", description="The address that a service listens on.")
     port: int = Field(8000, ge=0, le=65535, description="A service's port for probes and metrics, and for the API.")

@@ -5,8 +5,7 @@ import gzip
 import json
 import posixpath
 import re
-import tempfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,28 +13,26 @@ import msgspec
 
 from mric.common.calendar import SEASONS
 from mric.common.faults import BadInput, Fault
-from mric.common.progress import Progress
+from mric.common.progress import Progress, silent
 from mric.explain.advice import advise
 from mric.explain.dispatches import dispatches
 from mric.explain.explanation import explain
 from mric.explain.fleet import fleet_analyses
 from mric.graph.step import StepContext
-from mric.pipeline import Results, settlement_errors
+from mric.registry.membership_steps import Viewer
 from mric.settlement.pay_for_performance.stop_loss import headroom
 from mric.tables.accreditation import MRI_HOURS
-from mric.tables.catalog import RESULT_TABLES, STUDY_RESULTS
 from mric.tables.registry import ADCR
-from mric.tables.schema import ResultTable
+from mric.tables.schema import ResultTable, RowsOf
 from mric.tables.settlement import PERFORMANCE_PAYMENTS
 from mric_services.dashboard.content import STATIC, allowed, catalog, directory, plotly_script, policy, styles
 
 LATEST_DISPATCHES = 50  # of each resource in each season
+TITLE = "<title>mric report</title>"
 ENTRY = "report.js"
 STYLES = ("frame.css", "widgets.css")
 
 _IMPORT = re.compile(r'^(import .* from )"(\.[^"]+)";$', re.MULTILINE)
-
-NOT_SETTLED = Fault("The report leaves settlement out, since its inputs have errors. See `mric check`", is_error=False)
 
 
 def check_report_file(path: Path) -> None:
@@ -53,39 +50,49 @@ def _is_by_interval(table: ResultTable) -> bool:
     return table is not MRI_HOURS and any(key.name == "interval_start" for key in table.keys)
 
 
-def _answers(context: StepContext, resource_id: str, kind: str) -> dict[str, object]:
-    answers = {"explanation": explain(context, resource_id), "advice": advise(context, resource_id)}
+def is_report(path: Path) -> bool:
+    """Says whether a file is a report that this module wrote."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return TITLE.encode() in file.read(2000)
+
+
+def _answers(context: StepContext, resource_id: str, kind: str, own: str | None) -> dict[str, object]:
+    answers = {"explanation": explain(context, resource_id, own), "advice": advise(context, resource_id, own)}
     if kind != ADCR:
         return answers
-    latest = {season: dispatches(context, resource_id, season=season, limit=LATEST_DISPATCHES) for season in SEASONS}
+    latest = {name: dispatches(context, resource_id, own, season=name, limit=LATEST_DISPATCHES) for name in SEASONS}
     return answers | {"dispatches": latest}
 
 
-def write_report(results: Results, case_name: str, path: Path, progress: Progress) -> list[Fault]:
-    """Writes a report, and returns its warnings. An earlier report stays whole until the new one is complete."""
-    context, explained = results.context, []
-    listed = directory(context)
+def report_page(
+    context: StepContext,
+    rows_of: RowsOf,
+    tables: Collection[ResultTable],
+    case_name: str,
+    participant_id: str | None,
+    progress: Progress = silent,
+) -> str:
+    """Returns a report of the whole market, or of one participant. `rows_of` must give only what that one may see."""
+    shown, explained = set(Viewer(context, participant_id).resource_ids()), []
+    listed = directory(context, shown.__contains__)
     for done, row in enumerate(listed):
         progress("Report", done / len(listed))
-        explained.append((row.resource_id, _answers(context, row.resource_id, row.kind)))
-    warnings = [NOT_SETTLED] if settlement_errors(context) else []
-    tables = STUDY_RESULTS if warnings else RESULT_TABLES.values()
+        explained.append((row.resource_id, _answers(context, row.resource_id, row.kind, participant_id)))
     content = {
         "case": case_name,
+        "participant": participant_id,
         "as_of": context.study().as_of,
         "version": version("mric"),
         "catalog": catalog(),
-        "tables": {table.name: list(results.rows(table)) for table in tables if not _is_by_interval(table)},
-        "headroom": [] if warnings else list(headroom(results.rows(PERFORMANCE_PAYMENTS))),
+        "tables": {table.name: list(rows_of(table)) for table in tables if not _is_by_interval(table)},
+        "headroom": list(headroom(rows_of(PERFORMANCE_PAYMENTS))) if PERFORMANCE_PAYMENTS in tables else [],
         "resources": [row.model_dump(exclude_unset=True) for row in listed],
         "explained": explained,
-        "fleet": fleet_analyses(context),
+        "fleet": fleet_analyses(context, participant_id),
     }
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as scratch:
-        Path(scratch, path.name).write_text(_single_file(content), encoding="utf-8", newline="\n")
-        Path(scratch, path.name).replace(path)
-    return warnings
+    return _single_file(content)
 
 
 def _base64(content: bytes) -> str:
@@ -122,7 +129,7 @@ def _single_file(content: Mapping[str, object]) -> str:
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{rules}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>mric report</title>
+{TITLE}
 <link rel="icon" href="data:image/svg+xml;base64,{_base64((STATIC / "icon.svg").read_bytes())}">
 <style>{style}</style>
 <script type="text/plain" id="results">{_base64(gzip.compress(msgspec.json.encode(content), 6, mtime=0))}</script>

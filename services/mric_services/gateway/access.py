@@ -10,6 +10,7 @@ One that declares none is the operator's alone.
 """
 
 import secrets
+from collections.abc import AsyncIterator
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -53,7 +54,10 @@ class AuthMiddleware:
 
         try:
             if is_guarded:
-                scope.setdefault("state", {})["caller"] = await self._caller(Headers(scope=scope))
+                scope.setdefault("state", {})["caller"] = caller = await self._caller(Headers(scope=scope))
+                self._gateway.limits.count_request(caller)
+        except HTTPException as refusal:
+            app = Refusal(detail=refusal.detail).response(refusal.status_code, refusal.headers)
         except Unauthenticated as reason:
             app = Refusal(detail=str(reason)).response(401, {"WWW-Authenticate": "Bearer"})
         except Unavailable as reason:
@@ -113,10 +117,19 @@ async def deny_by_default(request: Request) -> None:
         await _require_operator(request, request.state.caller)
 
 
+async def _reading_turn(request: Request, gateway: ThisGateway) -> AsyncIterator[None]:
+    async with gateway.limits.turn(request, "reading"):
+        yield
+
+
+IN_TURN = Depends(_reading_turn, scope="function")
+"""A participant's requests to such routes are served one at a time. It is not a rule of access."""
+
+
 def costly(cost: int = 1) -> Any:
     """Returns a dependency that charges each request to the caller's rate limit. It is not a rule of access."""
 
     async def charge(request: Request, gateway: ThisGateway) -> None:
-        gateway.charge(request.state.caller, cost)
+        gateway.limits.charge(request.state.caller, cost)
 
     return Depends(charge)

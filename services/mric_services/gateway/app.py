@@ -24,7 +24,7 @@ from mric_services.gateway.errors import Refusal, add_error_handlers
 from mric_services.gateway.result_rows import XLSX
 from mric_services.gateway.routes import events, explanations, pages, results, snapshots, tokens
 from mric_services.gateway.streaming import Streams
-from mric_services.kafka.topics import prepare_topics
+from mric_services.kafka.admin import prepare_topics
 from mric_services.operator.probes import probe_routes
 
 DESCRIPTION = (
@@ -78,11 +78,18 @@ async def _prepare(gateway: Gateway) -> None:
 
     try:
         gateway.cluster_id = await process.until_available(lambda: prepare_topics(gateway.settings), wait)
+        await process.until_available(lambda: _try_transaction(gateway), wait)
         gateway.waiting_for = []
         log.info("Ready")
         await gateway.access.run()
     except Exception as reason:
         process.end(reason)
+
+
+async def _try_transaction(gateway: Gateway) -> None:
+    """A cluster's first transaction is slow, and one that allows none could take no upload."""
+    async with gateway.producer.transaction():
+        pass
 
 
 def _column_schema(table: Table, column: Column) -> dict[str, Any]:

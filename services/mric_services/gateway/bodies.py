@@ -1,7 +1,7 @@
 """This module reads a request's rows, file or study, under the same checks as a case's files."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,13 +15,16 @@ from mric.files.headers import match_headers
 from mric.files.limits import unpacks_beyond
 from mric.files.reader import read_into
 from mric.files.records import Record, clean_record, decode_json
-from mric.files.rows import TableRows, new_rows, places_of, records_of
+from mric.files.rows import new_rows, records_of
 from mric.study import STUDY_FILE, Study, parse_study, read_study
-from mric.tables.schema import InputTable
+from mric.tables.schema import InputTable, SeriesTable
 from mric_services.kafka.clients import Message
 from mric_services.kafka.inputs import messages_of
+from mric_services.operator.receipts import SentTable, sent_table
 
 LARGEST_REQUEST_BYTES = 32 << 20
+LARGEST_SETTINGS_BYTES = 1 << 20
+MOST_RECORDS = 50_000  # in a participant's request
 LARGEST_UNPACKED_BYTES = 256 << 20
 MOST_SHEET_CELLS = 5_000_000
 
@@ -31,24 +34,25 @@ NumberedRecord = tuple[int | None, Record]
 
 @dataclass(frozen=True)
 class Checked:
-    """This holds a request's rows once they have passed the checks."""
+    """This holds a request's rows of one table once they have passed the checks."""
 
+    records: list[Record]
     messages: list[Message]
-    rows: int
     warnings: list[Fault]
-    numbered: Iterable[NumberedRecord]  # worked out only if asked for
+    sent: SentTable
+
+    def numbered(self) -> Iterator[NumberedRecord]:
+        return ((row, record) for (_, row), record in zip(self.sent.places(), self.records, strict=True))
 
 
-async def read_body(request: Request) -> bytes:
-    too_large = HTTPException(
-        413, f"A request may have {LARGEST_REQUEST_BYTES >> 20} MiB; split it, or use `mric send`"
-    )
-    if int(request.headers.get("content-length", 0)) > LARGEST_REQUEST_BYTES:
+async def read_body(request: Request, largest_bytes: int = LARGEST_REQUEST_BYTES) -> bytes:
+    too_large = HTTPException(413, f"This request may have {largest_bytes >> 20} MiB; split it, or use `mric send`")
+    if int(request.headers.get("content-length", 0)) > largest_bytes:
         raise too_large
     body = bytearray()
     async for part in request.stream():
         body += part
-        if len(body) > LARGEST_REQUEST_BYTES:
+        if len(body) > largest_bytes:
             raise too_large
     return bytes(body)
 
@@ -61,34 +65,83 @@ def check_study(body: bytes, media_type: str) -> Study:
         return read_study(Path(scratch, STUDY_FILE))
 
 
-def check_body(table: InputTable, body: bytes, media_type: str) -> Checked:
-    """Raises BadInput with every bad row and column. A JSON row counts from 1; in CSV the header is row 1."""
-    log = FaultLog(None)
-    is_json = "json" in media_type or ("csv" not in media_type and body.lstrip()[:1] in (b"[", b"{"))
-    if not is_json:
-        return _check_chunks(table, csv_chunks(body, log.add), log)
-    numbered = list(_json_records(table, body, log))
-    return _checked(table, [record for _, record in numbered], len(numbered), log.faults, numbered)
+class RowChecks:
+    """These checks read one request. They stop past `most_records`, or once `check_is_wanted` raises."""
 
+    def __init__(self, most_records: int | None = None, check_is_wanted: Callable[[], None] = lambda: None) -> None:
+        self._most_records, self._check_is_wanted, self.records = most_records, check_is_wanted, 0
 
-def check_file(table: InputTable, content: bytes, filename: str | None) -> Checked:
-    """Checks an uploaded file. A small file can unpack to a huge one, so it is sized before it is read."""
-    sniffed = suffix_by_content(content)
-    suffix = table_suffix(filename) if filename else ".csv" if sniffed in (None, ".xls") else sniffed
-    if suffix is None:
-        raise BadInput(Fault(f"{quote(filename)} must end in one of {', '.join(SUFFIXES)}", column="filename"))
-    log = FaultLog(filename)
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, table.name + suffix)
-        path.write_bytes(content)
-        if _is_too_large(path):
-            sizes = f"{LARGEST_UNPACKED_BYTES >> 20} MiB, and a sheet may span {MOST_SHEET_CELLS:,} cells"
-            raise HTTPException(413, f"A file may unpack to {sizes}; split it, or use `mric send`")
+    def body(self, table: InputTable, body: bytes, media_type: str) -> Checked:
+        """Raises BadInput with every bad row and column. A JSON row counts from 1; in CSV the header is row 1."""
+        log = FaultLog(None)
+        if "json" in media_type or ("csv" not in media_type and body.lstrip()[:1] in (b"[", b"{")):
+            return self.json(table, _json_rows(body))
+        return self._chunks(table, csv_chunks(body, log.add), log)
+
+    def json(self, table: InputTable, given: Sequence[tuple[int, object]]) -> Checked:
+        self._count(len(given))
+        log, records, unknown = FaultLog(None), [], set[str]()
+        for number, each in given:
+            self._check_is_wanted()
+            try:
+                row = decode_json(each) if isinstance(each, bytes) else each
+                records.append(clean_record(table, row))
+            except BadInput as refusal:
+                log.add_all(replace(fault, row=number) for fault in refusal.faults)
+            else:
+                assert isinstance(row, dict)
+                unknown.update(match_headers(table, tuple(row)).unknown)
+        log.add_all(table.ignored_column(name, table.columns) for name in sorted(unknown))
+        messages = _messages(table, records, log.faults)
+        places = [(None, number) for number, _ in given]
+        sent = SentTable(len(records), len(records), lambda: messages, lambda: places, are_rows_records=True)
+        return Checked(records, messages, log.faults, sent)
+
+    def file(self, table: InputTable, content: bytes, filename: str | None) -> Checked:
+        """Checks an uploaded file. A small file can unpack to a huge one, so it is sized before it is read."""
+        sniffed = suffix_by_content(content)
+        suffix = table_suffix(filename) if filename else ".csv" if sniffed in (None, ".xls") else sniffed
+        if suffix is None:
+            raise BadInput(Fault(f"{quote(filename)} must end in one of {', '.join(SUFFIXES)}", column="filename"))
+        log = FaultLog(filename)
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch, table.name + suffix)
+            path.write_bytes(content)
+            if _is_too_large(path):
+                sizes = f"{LARGEST_UNPACKED_BYTES >> 20} MiB, and a sheet may span {MOST_SHEET_CELLS:,} cells"
+                raise HTTPException(413, f"A file may unpack to {sizes}; split it, or use `mric send`")
+            try:
+                return self._chunks(table, file_chunks(path, table.name, log.add), log)
+            except BadInput as refusal:
+                named = (replace(fault, message=fault.message.replace(f"{scratch}/", "")) for fault in refusal.faults)
+                raise BadInput(*named) from None
+
+    def _chunks(self, table: InputTable, chunks: Iterable[Chunk | Sheet], log: FaultLog) -> Checked:
+        rows, records = new_rows(table), []
+        read_into(rows, self._counted(table, chunks), log)
+        for record, _ in records_of(rows):
+            self._count(isinstance(table, SeriesTable))
+            records.append(record)
+        messages = _messages(table, records, faults := [*log.faults, *rows.conflicts()])
+        return Checked(records, messages, faults, sent_table(rows, len(records), lambda: messages))
+
+    def _counted(self, table: InputTable, chunks: Iterable[Chunk | Sheet]) -> Iterator[Chunk | Sheet]:
+        """Yields the chunks. Each row of a keyed table is a record, and so counts before it is read."""
         try:
-            return _check_chunks(table, file_chunks(path, table.name, log.add), log)
-        except BadInput as refusal:
-            named = (replace(fault, message=fault.message.replace(f"{scratch}/", "")) for fault in refusal.faults)
-            raise BadInput(*named) from None
+            for chunk in chunks:
+                count = len(chunk) if isinstance(chunk, Chunk) else sum(1 for _ in chunk.rows()) - 1
+                self._count(0 if isinstance(table, SeriesTable) else count)
+                yield chunk
+        finally:
+            if isinstance(chunks, Generator):
+                chunks.close()
+
+    def _count(self, records: int) -> None:
+        self._check_is_wanted()
+        self.records += records
+        if self._most_records and self.records > self._most_records:
+            what = "a row is one, and so are a day's consecutive reads of one asset"
+            raise HTTPException(413, f"A participant's request may have {self._most_records:,} records: {what}")
 
 
 def _is_too_large(path: Path) -> bool:
@@ -97,47 +150,17 @@ def _is_too_large(path: Path) -> bool:
     return False
 
 
-def _check_chunks(table: InputTable, chunks: Iterable[Chunk | Sheet], log: FaultLog) -> Checked:
-    rows = new_rows(table)
-    read_into(rows, chunks, log)
-    records = [record for record, _ in records_of(rows)]
-    return _checked(table, records, rows.count, [*log.faults, *rows.conflicts()], _numbered(rows, records))
-
-
-def _checked(
-    table: InputTable, records: list[Record], count: int, faults: list[Fault], numbered: Iterable[NumberedRecord]
-) -> Checked:
+def _messages(table: InputTable, records: list[Record], faults: list[Fault]) -> list[Message]:
     if any(fault.is_error for fault in faults):
         raise BadInput(*faults)
-    return Checked(list(messages_of(table, records)), count, faults, numbered)
+    return list(messages_of(table, records))
 
 
-def _numbered(rows: TableRows, records: list[Record]) -> Iterator[NumberedRecord]:
-    for (_, row), record in zip(places_of(rows), records, strict=True):
-        yield row, record
-
-
-def _json_records(table: InputTable, body: bytes, log: FaultLog) -> Iterator[NumberedRecord]:
-    unknown: set[str] = set()
-    for number, given in _json_rows(body):
-        try:
-            row = decode_json(given) if isinstance(given, bytes) else given
-            yield number, clean_record(table, row)
-        except BadInput as refusal:
-            for fault in refusal.faults:
-                log.add(replace(fault, row=number))
-        else:
-            assert isinstance(row, dict)
-            unknown.update(match_headers(table, tuple(row)).unknown)
-    for name in sorted(unknown):
-        log.add(table.ignored_column(name, table.columns))
-
-
-def _json_rows(body: bytes) -> Iterator[tuple[int, object]]:
+def _json_rows(body: bytes) -> list[tuple[int, object]]:
     try:
         whole = decode_json(body)
     except BadInput:
         if body.lstrip().startswith(b"["):
             raise
-        return ((number, line) for number, line in enumerate(body.splitlines(), start=1) if line.strip())
-    return enumerate(whole if isinstance(whole, list) else [whole], start=1)
+        return [(number, line) for number, line in enumerate(body.splitlines(), start=1) if line.strip()]
+    return list(enumerate(whole if isinstance(whole, list) else [whole], start=1))

@@ -1,18 +1,12 @@
 """This module holds what a gateway keeps between requests: its connections, rate limits and pools of queries."""
 
 import asyncio
-import math
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Annotated, TypeVar
 
 import msgspec
 from fastapi import Depends, HTTPException, Request, Response
-from fastapi.concurrency import run_in_threadpool
-from limits import RateLimitItemPerMinute
-from limits.storage import MemoryStorage
-from limits.strategies import MovingWindowRateLimiter
 
 from mric.common.faults import quote, suggest
 from mric.parallel.pool import ClusterError
@@ -21,8 +15,10 @@ from mric_services.common.errors import StartOver, Unavailable
 from mric_services.common.settings import Settings
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.auth.follower import AccessFollower, SnapshotRegistries
-from mric_services.kafka.clients import Producer
+from mric_services.gateway.limits import Lane, Limits, Turn
+from mric_services.kafka.producer import Producer
 from mric_services.operator.probes import Monitor
+from mric_services.operator.receipts import Receipts
 from mric_services.snapshots.storage import SnapshotStore
 from mric_services.store.backlog import Backlog, read_backlog
 from mric_services.store.context import NotYet, TracedRedisContext
@@ -30,7 +26,7 @@ from mric_services.store.view import View, connect_redis, find_view, redis_error
 
 PUBLISH_DEADLINE_S = 5.0
 READ_DEADLINE_S = 10.0
-QUERIES_AT_ONCE = 2  # in each pool
+QUICK_AT_ONCE, SLOW_AT_ONCE = 4, 2
 
 T = TypeVar("T")
 
@@ -45,11 +41,13 @@ class Gateway:
         self.is_stopping: Callable[[], bool] = lambda: False
         self.producer = Producer(settings, PUBLISH_DEADLINE_S)
         self.redis = connect_redis(settings, READ_DEADLINE_S)
-        self.monitor = Monitor(settings, lambda: self.waiting_for)
+        self.monitor = Monitor(settings, lambda: self.waiting_for or [*filter(None, [self.access.outage])])
         self.access = AccessFollower(settings)
-        self._limiter = MovingWindowRateLimiter(MemoryStorage())
+        self.limits = Limits(settings)
+        self.receipts = Receipts(settings, self.redis, self.monitor.ends)
         # Slow queries queue apart, so that a simulation never holds up a quick what-if.
-        self.quick_queries, self.slow_queries = QueryPool(self), QueryPool(self)
+        self.quick_queries = QueryPool(self, "quick", QUICK_AT_ONCE)
+        self.slow_queries = QueryPool(self, "slow", SLOW_AT_ONCE)
         self.snapshots = SnapshotStore(settings, self.monitor.ends)
         self.snapshot_registries = SnapshotRegistries(self.snapshots)
         self.reproducing = asyncio.Lock()  # a reproduction holds all of a market's input in memory
@@ -62,19 +60,6 @@ class Gateway:
         """Returns the producer, once the topics are known to keep what it sends."""
         self.require_ready()
         return self.producer
-
-    def charge(self, caller: Caller, cost: int = 1) -> None:
-        """Charges points to a caller. Raises 429 when it has used up its minute.
-
-        A participant's tokens share one allowance, or more tokens would buy more.
-        """
-        allowance = self.settings.operator_rate_limit if caller.is_operator else self.settings.rate_limit
-        limit = RateLimitItemPerMinute(allowance)
-        account = f"operator:{caller.token_id or caller.name}" if caller.is_operator else f"of:{caller.participant_id}"
-        if cost and not self._limiter.hit(limit, account, cost=min(cost, allowance)):
-            wait_s = max(1, math.ceil(self._limiter.get_window_stats(limit, account).reset_time - time.time()))
-            detail = f"Costly requests are limited to {allowance} points a minute; try again in {wait_s} s"
-            raise HTTPException(429, detail, {"Retry-After": str(wait_s)})
 
     @contextmanager
     def view(self) -> Iterator[View]:
@@ -104,17 +89,19 @@ ThisGateway = Annotated[Gateway, Depends(_gateway)]
 class QueryPool:
     """A pool lends each query a context of its own. A context keeps what it has read, so the next is quicker."""
 
-    def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self._turns = gateway, asyncio.Semaphore(QUERIES_AT_ONCE)
+    def __init__(self, gateway: Gateway, lane: Lane, at_once: int) -> None:
+        self._gateway, self._lane, self._places = gateway, lane, asyncio.Semaphore(at_once)
         self._idle: list[TracedRedisContext] = []
 
-    async def answer(self, caller: Caller, query: ContextQuery) -> Response:
-        async with self._turns:
-            return await run_in_threadpool(self._answer, caller, query)
+    async def answer(self, request: Request, query: ContextQuery) -> Response:
+        """Returns what the query finds: as JSON, unless that is a response already."""
+        async with self._gateway.limits.turn(request, self._lane) as turn, self._places:
+            return await turn.run(self._answer, request.state.caller, turn, query)
 
-    def _answer(self, caller: Caller, query: ContextQuery) -> Response:
+    def _answer(self, caller: Caller, turn: Turn, query: ContextQuery) -> Response:
         with self._gateway.whole_view() as (view, backlog):
             context = self._context(view)
+            context.check_is_wanted, context.progress = turn.check, lambda _stage, _done: turn.check()
             try:
                 found = query(context)
             except NotFound as refusal:
@@ -130,7 +117,7 @@ class QueryPool:
                 self._idle.append(context)
             if not view.is_current():
                 raise StartOver
-        return json_response(found, caller.problems_header(backlog.problems))
+        return found if isinstance(found, Response) else json_response(found, caller.problems_header(backlog.problems))
 
     def _context(self, view: View) -> TracedRedisContext:
         with suppress(IndexError):  # another thread may take the last one at any moment

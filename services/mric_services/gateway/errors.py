@@ -44,6 +44,9 @@ def add_error_handlers(app: FastAPI) -> None:
     async def refuse(_: Request, refusal: BadInput) -> JSONResponse:
         faults = [fault for fault in refusal.faults if fault.is_error]
         errors = [RowError(row=fault.row, column=fault.column, message=fault.message) for fault in faults]
+        for error, fault in zip(errors, faults, strict=True):
+            if fault.table:
+                error.table = fault.table
         return Refusal(detail=f"Nothing was done. {faults[0]}", errors=errors).response(422)
 
     @app.exception_handler(RequestValidationError)

@@ -20,14 +20,14 @@ from fastapi import HTTPException
 from prometheus_client import Gauge
 
 from mric.tables.catalog import RESULT_TABLES
-from mric.tables.schema import Open, Owned, ResultRow
+from mric.tables.schema import Owned, ResultRow
 from mric_services.common.errors import Unavailable
-from mric_services.gateway.auth.caller import Caller, readers_of, without_withheld
+from mric_services.gateway.auth.caller import Caller, readers_of
 from mric_services.gateway.auth.registry import Registry
 from mric_services.gateway.context import Gateway
 from mric_services.gateway.errors import RETRY_AFTER
 from mric_services.gateway.topic_reader import FETCH_BYTES, FETCH_RECORDS, TopicReader
-from mric_services.kafka.clients import Offsets, Partition, close_quietly, deadline, new_consumer
+from mric_services.kafka.clients import Offsets, Partition, close_quietly, deadline, open_consumer
 from mric_services.kafka.topics import result_topic
 
 RESULT_OF_TOPIC = {result_topic(table): table for table in RESULT_TABLES.values()}
@@ -56,6 +56,7 @@ class RecordBatch:
         self.start, self.stop, self.records = start, stop, records
         self._table = RESULT_OF_TOPIC[partition[0]]
         self._by_reader: tuple[Registry, dict[str | None, list[Change]]] | None = None
+        self._shown: dict[str, list[Change]] = {}
 
     def changes(self, participant_id: str | None, registry: Registry) -> list[Change]:
         """Returns the changes that a participant may see, or all of them for an operator."""
@@ -63,7 +64,7 @@ class RecordBatch:
         if participant_id is None:
             return self._whole
         if not isinstance(rule, Owned):
-            return self._open if rule else []
+            return self._open_to(participant_id) if rule else []
         if self._by_reader is None or self._by_reader[0] is not registry:
             self._by_reader = registry, self._group_by_reader(rule, registry)
         return self._by_reader[1].get(participant_id, [])
@@ -88,18 +89,20 @@ class RecordBatch:
     def _whole(self) -> list[Change]:
         return [(offset, self._data(key, row)) for offset, key, row in self._rows()]
 
-    @cached_property
-    def _open(self) -> list[Change]:
-        rule = self._table.readers
-        assert isinstance(rule, Open)
-        return [(offset, self._data(key, row and without_withheld(rule, row))) for offset, key, row in self._rows()]
+    def _open_to(self, participant_id: str) -> list[Change]:
+        table = self._table
+        reader = participant_id if table.readers and table.readers.pooled else ""  # else all see the same
+        if reader not in self._shown:
+            rows = ((offset, key, row and table.as_shown(row, reader)) for offset, key, row in self._rows())
+            self._shown[reader] = [(offset, self._data(key, row)) for offset, key, row in rows]
+        return self._shown[reader]
 
     def _group_by_reader(self, rule: Owned, registry: Registry) -> dict[str | None, list[Change]]:
-        changes = defaultdict(list)
+        changes = defaultdict[str | None, list[Change]](list)
         for offset, key, row in self._rows():
             readers = readers_of(rule, registry, row) if row else set()
-            for reader in readers:
-                changes[reader].append((offset, self._data(key, row)))
+            for reader in filter(None, readers):
+                changes[reader].append((offset, self._data(key, row and self._table.as_shown(row, reader))))
             # To one who could have had it, a row that is now another's has gone.
             for former in readers_of(rule, registry, key) - readers:
                 changes[former].append((offset, self._data(key, None)))
@@ -147,14 +150,11 @@ class Broadcaster:
             if not self.is_open:
                 raise self._failure
             if self._rereader is None:
-                self._rereader = new_consumer(settings, fetch_max_wait_ms=10, max_partition_fetch_bytes=FETCH_BYTES)
-                try:
-                    await self._rereader.start()
-                    self._rereader.assign([TopicPartition(*each) for each in self.heads])
-                    self._rereader.pause(*self._rereader.assignment())
-                except BaseException:
-                    self.is_open = False
-                    raise
+                self._rereader = await open_consumer(
+                    settings, fetch_max_wait_ms=10, max_partition_fetch_bytes=FETCH_BYTES
+                )
+                self._rereader.assign([TopicPartition(*each) for each in self.heads])
+                self._rereader.pause(*self._rereader.assignment())
             reader, records = self._rereader, []
             reader.seek(at, offset)
             reader.resume(at)

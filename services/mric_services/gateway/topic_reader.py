@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 
 from mric_services.common.errors import Unavailable
 from mric_services.common.settings import Settings
-from mric_services.kafka.clients import Offsets, Partition, close_quietly, deadline, new_consumer
+from mric_services.kafka.clients import Offsets, Partition, close_quietly, deadline, open_consumer
 
 ASK_DEADLINE_S = 5.0
 FETCH_WAIT_MS = 500
@@ -26,19 +26,21 @@ class TopicReader:
     def __init__(self, settings: Settings, topics: Sequence[str]) -> None:
         self._settings, self._topics = settings, topics
         self.positions: Offsets = {}
+        self._reader: Any = None
+        self._asker: Any = None
         self._failure: Unavailable | None = None
         self._asking = asyncio.Lock()
         self._next_ends: asyncio.Task[Offsets] | None = None  # a question that has not been put yet
 
     async def __aenter__(self) -> "TopicReader":
-        self._reader = new_consumer(
-            self._settings, fetch_max_wait_ms=FETCH_WAIT_MS, max_partition_fetch_bytes=FETCH_BYTES
-        )
-        # A question would wait behind a fetch on the reader's connection.
-        self._asker = new_consumer(self._settings, fetch_max_wait_ms=10, metadata_max_age_ms=METADATA_AGE_MS)
+        settings = self._settings
         try:
-            async with deadline(self._settings):
-                await asyncio.gather(self._reader.start(), self._asker.start())
+            async with deadline(settings):
+                self._reader = await open_consumer(
+                    settings, fetch_max_wait_ms=FETCH_WAIT_MS, max_partition_fetch_bytes=FETCH_BYTES
+                )
+                # A question would wait behind a fetch on the reader's connection.
+                self._asker = await open_consumer(settings, fetch_max_wait_ms=10, metadata_max_age_ms=METADATA_AGE_MS)
                 await asyncio.gather(*map(self._asker._client.add_topic, self._topics))
                 self.partitions = self._partitions()
                 self._reader.assign([TopicPartition(*partition) for partition in self.partitions])
@@ -48,7 +50,7 @@ class TopicReader:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await asyncio.gather(close_quietly(self._reader.stop()), close_quietly(self._asker.stop()))
+        await asyncio.gather(*(close_quietly(client.stop()) for client in (self._reader, self._asker) if client))
 
     def seek(self, offsets: Offsets) -> None:
         self.positions |= offsets

@@ -9,10 +9,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 
-from fastapi.concurrency import run_in_threadpool
-
 from mric.common import clock
-from mric.common.faults import MOST_ALIKE, Fault, quote
+from mric.common.faults import MOST_ALIKE, MOST_HINTS, Fault, hint_for_stray, quote
 from mric.files.records import Record, clean_record, parse_version
 from mric.tables.accreditation import Unit
 from mric.tables.active import StandingOffer
@@ -25,11 +23,9 @@ from mric_services.gateway.auth.registry import (
     KIND_OF_COLUMN,
     PARENTS,
     PARTICIPANT,
-    Entries,
     Entry,
     Link,
     Registry,
-    RegistryBuilder,
     Subject,
     link_of,
     subject_of,
@@ -37,6 +33,7 @@ from mric_services.gateway.auth.registry import (
 from mric_services.gateway.bodies import NumberedRecord
 from mric_services.gateway.context import Gateway
 from mric_services.gateway.errors import ForbiddenRows
+from mric_services.gateway.limits import Turn
 from mric_services.kafka.clients import Offsets
 from mric_services.kafka.topics import input_topic
 from mric_services.operator.tokens import Claim, publish_access_entries
@@ -48,6 +45,8 @@ NOT_YOURS = "is not yours"
 NOT_REGISTERED = "if it is new, send its registry row first"
 STORING_DEADLINE_S = 10.0
 IDS_IN_A_CLAIM = 500
+MOST_ASSIGNMENTS = 5000  # of one asset or DRR
+MOST_LINKS_TRACED = 50_000
 
 
 class _Refusal(Exception):
@@ -63,9 +62,11 @@ class OwnershipCheck:
 
     def __init__(self, registry: Registry, participant_id: str) -> None:
         self._known, self._participant_id = registry, participant_id
-        self._changed: dict[Subject, Entries] = {}
-        self._entries = ChainMap(self._changed, registry.entries)  # type: ignore[arg-type]
-        self._registry = registry
+        self._registry = registry  # with the tables that have been checked so far
+        self._changed: dict[Subject, dict[tuple[str, str], Entry]] = {}
+        self._wholly_own: set[Subject] = set()
+        self._links_traced = 0
+        self._strays: dict[Subject, str] = {}  # the hint for each id that is not the caller's
         self.new: dict[Subject, Fault] = {}
 
     def check(self, changes: Mapping[InputTable, Iterable[NumberedRecord]]) -> None:
@@ -77,6 +78,9 @@ class OwnershipCheck:
                     self._check(table, row, record)
                 except _Refusal as refusal:
                     faults.append(Fault(refusal.message, row=row, column=refusal.column, table=table.name))
+            changed = {subject: entries for subject, entries in self._changed.items() if entries}
+            if changed:
+                self._registry, self._changed = Registry({**self._registry.entries, **changed}), {}
         if faults:
             raise ForbiddenRows(*list(dict.fromkeys(faults))[:MOST_ALIKE])
 
@@ -89,7 +93,7 @@ class OwnershipCheck:
         if isinstance(table, RowTable) and table.name in PARENTS:
             self._check_registration(table, row, record)
         else:
-            self._require(subject, column, *_days(table, record))
+            self._require(subject, column, *days_of(table, record))
 
     def _require(self, subject: Subject, column: str, first_day: date, last_day: date) -> None:
         """Refuses a subject that is not the caller's on all these days. Another's id reads like an unknown one."""
@@ -97,7 +101,10 @@ class OwnershipCheck:
             return
         if self._participant_id in self._registry.holders(subject):
             raise _Refusal(column, f"{quote(subject[1])} {NOT_YOURS} on every day that this row covers")
-        advice = "" if subject[0] == PARTICIPANT else f"; {NOT_REGISTERED}"
+        if subject not in self._strays:
+            own = self._registry.held_by(self._participant_id, subject[0]) if len(self._strays) < MOST_HINTS else []
+            self._strays[subject] = hint_for_stray(subject[1], own)
+        advice = "" if subject[0] == PARTICIPANT else f"{self._strays[subject]}; {NOT_REGISTERED}"
         raise _Refusal(column, f"{quote(subject[1])} {NOT_YOURS}{advice}")
 
     def _check_registration(self, table: RowTable, row: int | None, record: Record) -> None:
@@ -108,40 +115,45 @@ class OwnershipCheck:
             raise _Refusal(PARENTS[table.name][0], "is empty, and must name you")
         if link:
             self._require(link.parents[0], PARENTS[table.name][0], link.first_day, link.last_day)
-        entries = self._entries.get(subject, {})
-        old = entries.get(key, Entry())
+        if subject not in self._changed:
+            self._changed[subject] = dict(self._registry.entries.get(subject, {}))
+            if self._is_wholly_own(subject):
+                self._wholly_own.add(subject)
+        entries = self._changed[subject]
+        if len(entries) >= MOST_ASSIGNMENTS and key not in entries:
+            raise _Refusal(column, f"{quote(subject[1])} has {MOST_ASSIGNMENTS:,} assignments, which is the limit")
+        entry = Entry(link) if link else replace(entries.get(key, Entry()), is_deleted=True)
         if link and not entries and not self._known.mentions(subject):
             self.new[subject] = Fault(taken, row=row, column=column, table=table.name)
-        elif self._participant_id not in self._registry.holders(subject):
-            raise _Refusal(column, taken if link else f"{quote(subject[1])} {NOT_YOURS}")
-        else:
-            for span in [span for span in (link, old.link) if span] or [Link(())]:
-                self._require(subject, column, span.first_day, span.last_day)
+            self._wholly_own.add(subject)
+        elif subject not in self._wholly_own:
+            if self._participant_id not in self._registry.holders(subject):
+                raise _Refusal(column, taken if link else f"{quote(subject[1])} {NOT_YOURS}")
+            self._check_shared(subject, column, key, entry)
+        entries[key] = entry
 
-        changed = {**entries, key: Entry(link) if link else replace(old, is_deleted=True)}
-        after = Registry(ChainMap({subject: changed}, self._entries))
-        if entries and after.tenures(subject) != self._registry.tenures(subject):
+    def _is_wholly_own(self, subject: Subject) -> bool:
+        """Says whether each of its links leads to the caller alone. No row like them can change its holder."""
+        registry, own = self._registry, {self._participant_id}
+        links = [entry.link for entry in registry.entries.get(subject, {}).values() if entry.link]
+        return bool(links) and all(
+            link.parents and registry.holders(link.parents[0], link.first_day, link.last_day) == own for link in links
+        )
+
+    def _check_shared(self, subject: Subject, column: str, key: tuple[str, str], entry: Entry) -> None:
+        """Refuses a row that touches another's days of a subject, or that changes who holds any."""
+        entries = self._changed[subject]
+        for span in [span for span in (entry.link, entries.get(key, Entry()).link) if span] or [Link(())]:
+            self._require(subject, column, span.first_day, span.last_day)
+        self._links_traced += len(entries)
+        if self._links_traced > MOST_LINKS_TRACED:
+            raise _Refusal(column, f"{quote(subject[1])} has changed hands, so send fewer such rows at a time")
+        after = Registry(ChainMap({subject: {**entries, key: entry}}, self._registry.entries))  # type: ignore[arg-type]
+        if after.tenures(subject) != self._registry.tenures(subject):
             raise _Refusal(column, f"{quote(subject[1])} would change hands, which only the operator can decide")
-        self._changed[subject] = changed
-        self._registry = Registry(self._entries)
 
 
-def outranked_rows(builder: RegistryBuilder, table: InputTable, records: Iterable[NumberedRecord]) -> list[Fault]:
-    """Returns a warning for each registry row that a stored revision outranks, so no transfer fails in silence."""
-    if not isinstance(table, RowTable) or table.name not in builder.revised_tables:
-        return []
-    faults = []
-    for row, record in records:
-        version = parse_version(table, record)
-        if version.revision < (stored := builder.revision(table, version)):
-            message = (
-                f"is {version.revision}, and {quote(version.keys[0])} is stored at {stored}, so this row is ignored"
-            )
-            faults.append(Fault(message, row=row, column=REVISION.name, is_error=False))
-    return faults[:MOST_ALIKE]
-
-
-def _days(table: InputTable, record: Record) -> tuple[date, date]:
+def days_of(table: InputTable, record: Record) -> tuple[date, date]:
     """Returns the first and the last day that a record bears on."""
     if "interval_start" in record:
         start_s, length_s = INSTANT.parse(record["interval_start"]), 1
@@ -218,19 +230,18 @@ async def _claim(gateway: Gateway, participant_id: str, new: Mapping[Subject, Fa
 
 
 async def check_written(
-    gateway: Gateway, caller: Caller, table: InputTable, records: Iterable[NumberedRecord], reserve: bool = True
+    gateway: Gateway, caller: Caller, turn: Turn, changes: Mapping[InputTable, Iterable[NumberedRecord]], reserve: bool
 ) -> None:
     """Raises 403 unless the caller may publish all these rows. Ids that they register are then reserved for it."""
-    caller.require_sender(table)
     if caller.participant_id is not None:
         # A body may take long to arrive, and the registry may have changed since the request began.
         ownership = OwnershipCheck((await gateway.access.current()).registry, caller.participant_id)
-        await run_in_threadpool(ownership.check, {table: records})
+        await turn.run(ownership.check, {table: turn.watched(records) for table, records in changes.items()})
         if ownership.new and reserve:
-            gateway.charge(caller)
+            gateway.limits.charge(caller)
             await _claim(gateway, caller.participant_id, ownership.new)
         elif ownership.new:
-            await run_in_threadpool(_require_unused, gateway, ownership.new)
+            await turn.run(_require_unused, gateway, ownership.new)
 
 
 def check_what_if(gateway: Gateway, caller: Caller, changes: Mapping[InputTable, Iterable[object]]) -> None:

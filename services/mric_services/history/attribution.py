@@ -1,4 +1,4 @@
-"""This module finds what has moved since the history was last written, and whether own data or MRI hours moved it."""
+"""This module finds what has moved since the history was last written, and what moved it."""
 
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ from mric.registry.hour_steps import study_hours
 from mric.tables.accreditation import OUTAGE_RATES, PROFILES, UNIT_KINDS, Unit
 from mric.tables.schema import ResultRow, SeriesTable, rounded
 from mric_services.history.entries import StoredEntry, is_recorded
+from mric_services.history.sources import SourceDigests, Sources
 from mric_services.history.storage import RecordedHistory, SimulationBasis
 from mric_services.store.context import NotYet
 
@@ -25,6 +26,20 @@ def _with_hours(run: Simulation | None, basis: SimulationBasis | None) -> Simula
         return None
     hours = MriHours(basis.hours, basis.weights, np.zeros((0, len(basis.hours)), np.float32))
     return replace(run, outcome=replace(run.outcome, mri_hours=hours))
+
+
+def class_part_mw(output_mw: float, last: StoredEntry, now: Sources) -> tuple[float, bool]:
+    """Returns the part of a change in output that came from classes or donors, and whether that is known exactly.
+
+    Where its own data changed too, a passive resource's own part is taken to be in proportion to its DCap.
+    """
+    if not rounded(output_mw) or now.class_digest == last.class_digest:
+        return 0.0, True
+    if now.own_digest == last.own_digest:
+        return output_mw, True
+    if last.dcap_mw and last.mric_mw and now.dcap_mw is not None:
+        return output_mw - last.mric_mw * (now.dcap_mw / last.dcap_mw - 1), False
+    return 0.0, last.own_digest is not None and None in (now.class_digest, last.class_digest)
 
 
 class MricChanges:
@@ -41,6 +56,7 @@ class MricChanges:
             context, {name: _with_hours(self._runs[name], record.bases.get(name)) for name in SEASONS}
         )
         self._passed_over: set[str] = set()
+        self._sources = SourceDigests(context)
         self.simulated_anew = {
             season: run
             for season, run in self._runs.items()
@@ -78,13 +94,16 @@ class MricChanges:
             new.append(last := StoredEntry(number, number, at_ms, last.participant_id, withdrawn=True))
             number, at_ms = number + 1, at_ms + 1
         if row is not None:
-            own_mw, exact = self._own_part_mw(last, row) if last else (0.0, True)
+            sources = self._sources.of(resource_id, season)
+            output_mw, exact = self._output_part_mw(last, row) if last else (0.0, True)
+            class_mw, is_told_apart = class_part_mw(output_mw, last, sources) if last else (0.0, True)
             shown = ("participant_id", "mric_mw", "mcap_mw", "rmri", "mric_se_mw", "simulation_id", "preview")
-            figures = {name: row[name] for name in shown}
-            new.append(StoredEntry(number, number, at_ms, own_data_mw=rounded(own_mw), exact=exact, **figures))
+            figures = {name: row[name] for name in shown} | sources._asdict()
+            figures |= {"own_data_mw": rounded(output_mw - class_mw), "class_mw": rounded(class_mw)}
+            new.append(StoredEntry(number, number, at_ms, exact=exact and is_told_apart, **figures))
         return new
 
-    def _own_part_mw(self, last: StoredEntry, row: ResultRow) -> tuple[float, bool]:
+    def _output_part_mw(self, last: StoredEntry, row: ResultRow) -> tuple[float, bool]:
         """Returns what the change would have been under the old MRI hours, and whether that is known exactly."""
         if last.mric_mw is None or row["mric_mw"] is None:
             return 0.0, True

@@ -12,6 +12,7 @@ from mric.tables.schema import ResultRow, rounded
 
 HISTORY_FORMAT = 1
 MOST_ENTRIES = 100  # for a resource and season
+ROUNDING_MW = 1.5e-6
 KEPT_WHOLE = 50  # the latest are never merged
 
 
@@ -32,6 +33,10 @@ class StoredEntry(msgspec.Struct, frozen=True, gc=False):
     exact: bool = True
     withdrawn: bool = False
     format: int = HISTORY_FORMAT
+    class_mw: float = 0.0
+    own_digest: str | None = None  # these three are its `Sources`
+    class_digest: str | None = None
+    dcap_mw: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class HistoryEntry:
     preview: bool
     exact: bool
     changes: int
+    class_mw: float | None  # within `mri_hours_mw`
 
     @property
     def cursor(self) -> str:
@@ -73,7 +79,7 @@ def _continues(before: StoredEntry | None, entry: StoredEntry) -> bool:
 
 
 def _parts_mw(before: StoredEntry | None, entry: StoredEntry) -> tuple[float, float] | None:
-    """Returns the parts of the change that are due to its own data and to the MRI hours."""
+    """Returns the parts of the change that are due to its own data, and to all else."""
     if before is None or not _continues(before, entry) or before.mric_mw is None or entry.mric_mw is None:
         return None
     return entry.own_data_mw, rounded(entry.mric_mw - before.mric_mw - entry.own_data_mw)
@@ -86,7 +92,10 @@ def _cause(before: StoredEntry | None, entry: StoredEntry) -> str:
         return "first"
     if (parts := _parts_mw(before, entry)) is None:
         return "undefined" if entry.mric_mw is None else "defined"
-    return "both" if all(parts) else "mri_hours" if parts[1] else "own_data"
+    by_cause = {"own_data": parts[0], "class": entry.class_mw, "mri_hours": parts[1] - entry.class_mw}
+    # The parts are rounded apart, so the last digit of a difference between them is no cause.
+    causes = [cause for cause, mw in by_cause.items() if abs(mw) > (ROUNDING_MW if entry.class_mw else 0)]
+    return "both" if causes[1:] else causes[0] if causes else "class" if entry.class_mw else "own_data"
 
 
 def history_rows(season: str, entries: Sequence[StoredEntry]) -> Iterator[HistoryEntry]:
@@ -109,6 +118,7 @@ def history_rows(season: str, entries: Sequence[StoredEntry]) -> Iterator[Histor
             preview=entry.preview,
             exact=entry.exact,
             changes=entry.last - entry.first + 1,
+            class_mw=entry.class_mw if parts else None,
         )
 
 
@@ -127,9 +137,9 @@ def shortened(entries: Sequence[StoredEntry]) -> list[StoredEntry]:
         # Where the MRIC keeps coming and going there may be no two changes to add, and the oldest entries become one.
         at = min(pairs)[1] if pairs else 0
         earlier, later = kept[at : at + 2]
-        own_mw = rounded(earlier.own_data_mw + later.own_data_mw)
+        summed = {name: rounded(getattr(earlier, name) + getattr(later, name)) for name in ("own_data_mw", "class_mw")}
         exact = earlier.exact and later.exact
-        kept[at : at + 2] = [msgspec.structs.replace(later, first=earlier.first, own_data_mw=own_mw, exact=exact)]
+        kept[at : at + 2] = [msgspec.structs.replace(later, first=earlier.first, exact=exact, **summed)]
     return kept
 
 

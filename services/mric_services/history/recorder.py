@@ -27,7 +27,8 @@ from mric_services.history.storage import (
     read_recorded_history,
 )
 from mric_services.kafka import topics
-from mric_services.kafka.clients import Message, Producer, TopicEnds
+from mric_services.kafka.clients import Message, TopicEnds
+from mric_services.kafka.producer import Producer
 from mric_services.store.backlog import NO_STUDY, read_backlog, wait_for_steps
 from mric_services.store.context import NotYet, RedisContext, stored_values
 from mric_services.store.keys import Key

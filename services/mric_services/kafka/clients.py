@@ -5,19 +5,18 @@ import logging
 import ssl
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
-from functools import lru_cache
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
-from aiokafka.partitioner import murmur2
 
 from mric_services.common.errors import Unavailable
 from mric_services.common.settings import Settings
 
 DEADLINE_S = 10.0
+FAILOVER_S = 30.0  # a cluster takes about 10 s to give a lost broker's partitions to the others
+SILENT_BROKER_MS = 4000
 CLOSING_S = 1.0
-BATCH_BYTES = 900_000
 
 Partition = tuple[str, int]
 Offsets = dict[Partition, int]
@@ -39,9 +38,14 @@ def brokers(settings: Settings) -> list[str]:
     return [address.strip() for address in settings.kafka.split(",")]
 
 
-def client_options(settings: Settings) -> dict[str, Any]:
+def fewest_in_step(replicas: int) -> int:
+    """Returns how many replicas must have a record before it counts: two where one can be spared, and else one."""
+    return 2 if replicas > 2 else 1
+
+
+def _login(settings: Settings) -> dict[str, Any]:
     transport = "SSL" if settings.kafka_tls else "PLAINTEXT"
-    options = {"bootstrap_servers": brokers(settings), "ssl_context": tls_context(settings), "client_id": "mric"}
+    options = {"ssl_context": tls_context(settings), "client_id": "mric"}
     if settings.kafka_username is None:
         return options | {"security_protocol": transport}
     return options | {
@@ -52,9 +56,40 @@ def client_options(settings: Settings) -> dict[str, Any]:
     }
 
 
+async def answering_broker(settings: Settings) -> str:
+    """Returns the first broker to answer. aiokafka would try them in turn, and wait out each that is silent."""
+
+    async def greet(address: str) -> str:
+        client = AIOKafkaClient(bootstrap_servers=address, **_login(settings))
+        try:
+            await client.bootstrap()
+        finally:
+            await client.close()
+        return address
+
+    first, *others = addresses = brokers(settings)
+    greetings = [asyncio.create_task(greet(address)) for address in addresses] if others else []
+    try:
+        for greeting in asyncio.as_completed(greetings):
+            with suppress(KafkaError, OSError):
+                return await greeting
+        return first  # the client then says what is wrong
+    finally:
+        for task in greetings:
+            task.cancel()
+        await asyncio.gather(*greetings, return_exceptions=True)
+
+
+async def client_options(settings: Settings) -> dict[str, Any]:
+    # A client turns to another broker only when a request has timed out, so that must come well before our deadline.
+    haste = {"request_timeout_ms": SILENT_BROKER_MS} if brokers(settings)[1:] else {}
+    return {"bootstrap_servers": await answering_broker(settings), **_login(settings), **haste}
+
+
 @asynccontextmanager
-async def deadline(settings: Settings, seconds: float = DEADLINE_S) -> AsyncIterator[None]:
+async def deadline(settings: Settings, seconds: float | None = None) -> AsyncIterator[None]:
     """Turns silence, and any error of the client's, into Unavailable."""
+    seconds = seconds or (FAILOVER_S if brokers(settings)[1:] else DEADLINE_S)
     try:
         async with asyncio.timeout(seconds):
             yield
@@ -71,10 +106,24 @@ async def close_quietly(closing: Any) -> None:
         await asyncio.wait([asyncio.ensure_future(closing)], timeout=CLOSING_S)
 
 
-def new_consumer(settings: Settings, **options: Any) -> Any:
+async def started(client: Any) -> Any:
+    """Starts a producer or a consumer, and closes one that does not start."""
+    try:
+        await client.start()
+    except BaseException:
+        await close_quietly(client.stop())
+        raise
+    return client
+
+
+async def new_consumer(settings: Settings, **options: Any) -> Any:
     # Aborted transactions must never be applied. Offsets are kept in Redis, with the data that they stand for.
     fixed = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "earliest"}
-    return AIOKafkaConsumer(**client_options(settings), **(fixed | options))
+    return AIOKafkaConsumer(**(await client_options(settings) | fixed | options))
+
+
+async def open_consumer(settings: Settings, **options: Any) -> Any:
+    return await started(await new_consumer(settings, **options))
 
 
 class TopicEnds(AbstractAsyncContextManager["TopicEnds"]):
@@ -90,15 +139,24 @@ class TopicEnds(AbstractAsyncContextManager["TopicEnds"]):
         if consumer is not None:
             await close_quietly(consumer.stop())
 
-    async def of(self, topics: Iterable[str], seconds: float = DEADLINE_S) -> Offsets:
+    async def of(self, topics: Iterable[str], seconds: float | None = None) -> Offsets:
         """Returns the offset after the last record of each partition, with open transactions counted in."""
         return await self._ask(AIOKafkaConsumer.end_offsets, topics, seconds)
 
     async def starts_of(self, topics: Iterable[str]) -> Offsets:
         """Returns the first offset that each partition still has."""
-        return await self._ask(AIOKafkaConsumer.beginning_offsets, topics, DEADLINE_S)
+        return await self._ask(AIOKafkaConsumer.beginning_offsets, topics, None)
 
-    async def _ask(self, question: Any, topics: Iterable[str], seconds: float) -> Offsets:
+    def short_of_replicas(self) -> list[str]:
+        """Returns the topics, of those last asked about, that have too few replicas in step to take a record."""
+        known = self._consumer._client.cluster._partitions if self._consumer else {}
+        return sorted(
+            topic
+            for topic, partitions in known.items()
+            if any(len(each.isr) < fewest_in_step(len(each.replicas)) for each in partitions.values())
+        )
+
+    async def _ask(self, question: Any, topics: Iterable[str], seconds: float | None) -> Offsets:
         try:
             async with deadline(self._settings, seconds), self._lock:
                 partitions = await self._partitions(list(topics))
@@ -110,8 +168,7 @@ class TopicEnds(AbstractAsyncContextManager["TopicEnds"]):
 
     async def _partitions(self, topics: list[str]) -> list[Any]:
         if self._consumer is None:
-            self._consumer = new_consumer(self._settings, isolation_level="read_uncommitted")
-            await self._consumer.start()
+            self._consumer = await open_consumer(self._settings, isolation_level="read_uncommitted")
         consumer, partitions = self._consumer, []
         if unknown := {topic for topic in topics if not consumer.partitions_for_topic(topic)}:
             # Only topics that exist are named: asking about another could make the broker create it.
@@ -132,14 +189,13 @@ async def read_topics(settings: Settings, ends: Offsets, starts: Offsets | None 
     pending = {TopicPartition(*partition): end for partition, end in ends.items() if end > starts.get(partition, 0)}
     if not pending:
         return
-    consumer = new_consumer(settings, fetch_max_wait_ms=20)  # closing waits for the last fetch
+    async with deadline(settings):
+        consumer = await open_consumer(settings, fetch_max_wait_ms=20)  # closing waits for the last fetch
     try:
-        async with deadline(settings):
-            await consumer.start()
-            consumer.assign(list(pending))
-            for at in pending:
-                if start := starts.get(at):
-                    consumer.seek(at, start)
+        consumer.assign(list(pending))
+        for at in pending:
+            if start := starts.get(at):
+                consumer.seek(at, start)
         while pending:
             async with deadline(settings):
                 while not (fetched := await consumer.getmany(*pending, timeout_ms=200)):
@@ -156,79 +212,3 @@ async def read_topics(settings: Settings, ends: Offsets, starts: Offsets | None 
 
 def log_foreign_record(record: Any) -> None:
     log.warning("Passing over record %d of %s, which is not ours", record.offset, record.topic)
-
-
-@lru_cache(maxsize=1 << 16)
-def _key_hash(key: bytes) -> int:
-    return int(murmur2(key)) & 0x7FFFFFFF
-
-
-class Producer(AbstractAsyncContextManager["Producer"]):
-    """This publishes records in order. After Unavailable some may have landed, and sending them again is safe."""
-
-    def __init__(self, settings: Settings, deadline_s: float = DEADLINE_S) -> None:
-        self._settings, self._deadline_s = settings, deadline_s
-        self._client: Any = None
-        self._connecting = asyncio.Lock()
-
-    async def __aexit__(self, *_: object) -> None:
-        await self._discard(self._client)
-
-    async def publish(self, topic: str, messages: Iterable[Message]) -> None:
-        client = None
-        try:
-            async with deadline(self._settings, self._deadline_s):
-                client = await self._connected()
-                count = len(await client.partitions_for(topic))
-            await self._send(client, topic, count, messages)
-        except Unavailable:
-            await self._discard(client)
-            raise
-
-    async def _send(self, client: Any, topic: str, count: int, messages: Iterable[Message]) -> None:
-        batches = [client.create_batch() for _ in range(count)]
-        in_flight: dict[int, Any] = {}
-
-        async def flush(partition: int) -> None:
-            # One batch at a time for each partition: after a failure, no later one may overtake it.
-            async with deadline(self._settings, self._deadline_s):
-                if partition in in_flight:
-                    await asyncio.shield(in_flight.pop(partition))
-                if batches[partition].record_count():
-                    sent = await client.send_batch(batches[partition], topic, partition=partition)
-                    sent.add_done_callback(lambda done: done.cancelled() or done.exception())
-                    in_flight[partition], batches[partition] = sent, client.create_batch()
-                    await asyncio.sleep(0)
-
-        for key, value in messages:
-            partition = _key_hash(key) % count if count > 1 else 0
-            if batches[partition].append(key=key, value=value, timestamp=None) is None:
-                await flush(partition)
-                batches[partition].append(key=key, value=value, timestamp=None)
-        for partition in [*range(count)] * 2:  # once to send the last batches, and once to wait for them
-            await flush(partition)
-
-    async def _connected(self) -> Any:
-        async with self._connecting:
-            if self._client is None:
-                # Not idempotent: such a producer never gives up on a batch, and a repeated record changes nothing.
-                client = AIOKafkaProducer(
-                    **client_options(self._settings),
-                    acks="all",
-                    compression_type="zstd",
-                    max_batch_size=BATCH_BYTES,
-                    request_timeout_ms=int(self._deadline_s * 1000),
-                )
-                try:
-                    await client.start()
-                except BaseException:
-                    await close_quietly(client.stop())
-                    raise
-                self._client = client
-            return self._client
-
-    async def _discard(self, client: Any) -> None:
-        if client is not None:
-            if client is self._client:
-                self._client = None
-            await close_quietly(client.stop())

@@ -1,7 +1,7 @@
 """This module encodes and decodes input records, and finds the offsets from which they count."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -12,17 +12,10 @@ from mric.tables.schema import RowTable, Table
 from mric_services.common.errors import Unavailable
 from mric_services.common.settings import Settings
 from mric_services.kafka import topics
-from mric_services.kafka.clients import (
-    Message,
-    Offsets,
-    Partition,
-    Producer,
-    TopicEnds,
-    log_foreign_record,
-    read_topics,
-)
+from mric_services.kafka.clients import Message, Offsets, Partition, TopicEnds, log_foreign_record, read_topics
 
 STAMP_PARTITIONS = 1024
+FIRST_SENT = "mric-first-sent-ms"  # the header of a record that an erasure has moved
 
 Content = Block | Version | Study
 
@@ -60,6 +53,17 @@ def _decode(topic: str, value: bytes | None) -> Content:
     return decode_block(table, value)
 
 
+def first_sent_ms(appended_ms: int, headers: Any) -> int:
+    """Returns the time at which Kafka first took a record."""
+    stated = dict(headers).get(FIRST_SENT) if headers else None
+    return min(int(stated[:18]), appended_ms) if stated and stated.isdigit() else appended_ms
+
+
+def input_record(record: Any) -> InputRecord:
+    origin = record.topic, record.partition, record.offset, first_sent_ms(record.timestamp, record.headers)
+    return InputRecord(*origin, record.key, record.value, decode_input(record.topic, record.value))
+
+
 def order_stamp(time_ms: int, partition: Partition) -> int:
     """Returns the number that orders records of equal revision: by append time, and then by partition."""
     return time_ms * STAMP_PARTITIONS + partition[1] % STAMP_PARTITIONS
@@ -69,29 +73,55 @@ def messages_of(table: Table, records: Iterable[Record]) -> Iterator[Message]:
     return ((record_key(table, record).encode(), msgspec.json.encode(record)) for record in records)
 
 
-async def send_study(producer: Producer, study: Study) -> None:
-    await producer.publish(topics.STUDY, [(b"study", study.model_dump_json().encode())])
+def study_message(study: Study) -> Message:
+    return b"study", study.model_dump_json().encode()
+
+
+OffsetList = list[tuple[str, int, int]]  # topic, partition, and the first offset that counts
 
 
 class FreshStart(msgspec.Struct):
-    """A fresh start sets aside all the input before it. `mric send --replace` writes one."""
+    """A fresh start sets aside all the input before it. `mric send --replace` writes one, and so does `mric erase`."""
 
-    offsets: list[tuple[str, int, int]]  # topic, partition, and the first offset that counts
+    offsets: OffsetList
     format: int = 1
+    earlier: list[OffsetList] | None = None  # the fresh starts before it, restated after their records were moved
 
 
-async def last_fresh_start(settings: Settings) -> tuple[int, Offsets]:
-    """Returns how many fresh starts there have been, and the first offset that counts in each partition."""
+class FreshStarts(NamedTuple):
+    number: int  # of the last that counts; 0 if there is none
+    end: int  # of their topic, with what is aborted counted in
+    eras: list[Offsets]  # the first offsets of each, oldest first
+
+    @property
+    def first_offsets(self) -> Offsets:
+        return self.eras[-1] if self.eras else {}
+
+
+def fresh_start_message(first_offsets: Offsets, earlier: Sequence[Offsets] | None = None) -> Message:
+    def listed(offsets: Offsets) -> OffsetList:
+        return [(*at, offset) for at, offset in offsets.items()]
+
+    start = FreshStart(listed(first_offsets), earlier=None if earlier is None else [*map(listed, earlier)])
+    return b"fresh_start", msgspec.json.encode(start)
+
+
+async def read_fresh_starts(settings: Settings) -> FreshStarts:
+    """Returns the fresh starts that count. It waits for one whose transaction is still open."""
     async with TopicEnds(settings) as ends:
         extent = await ends.of([topics.FRESH_STARTS])
         sent = await ends.of(topics.INPUT_TOPICS)
-    first_offsets: Offsets = {}
+    number, eras = 0, list[OffsetList]()
     async for record in read_topics(settings, extent):
+        number = record.offset + 1
         try:
-            offsets = msgspec.json.decode(record.value or b"", type=FreshStart).offsets
-            first_offsets = {(topic, partition): offset for topic, partition, offset in offsets}
+            start = msgspec.json.decode(record.value or b"", type=FreshStart)
+            eras = [*(eras if start.earlier is None else start.earlier), start.offsets]
         except ValueError:
             log_foreign_record(record)
-    if remade := sorted({at[0] for at, first in first_offsets.items() if first > sent.get(at, first)}):
+    found = FreshStarts(
+        number, sum(extent.values()), [{(topic, at): first for topic, at, first in era} for era in eras]
+    )
+    if remade := sorted({at[0] for at, first in found.first_offsets.items() if first > sent.get(at, first)}):
         raise Unavailable(f"{', '.join(remade)} lost records since the last `mric send --replace`; run that again")
-    return sum(extent.values()), first_offsets
+    return found

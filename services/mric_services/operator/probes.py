@@ -1,6 +1,7 @@
 """Every service has these routes: `/healthz`, `/readyz` and `/metrics`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
@@ -34,6 +35,8 @@ def _set_gauges(health: Health) -> None:
     gauges.DIRTY.set(number(health.marked))
     gauges.UNPUBLISHED.set(number(health.unpublished))
     gauges.PROBLEMS.set(number(len(health.problems) if health.rebuilding is False else None))
+    gauges.SET_ASIDE.set(number(len(health.set_aside) if health.rebuilding is False else None))
+    gauges.OUTAGES.set(len(health.outages))
     gauges.REBUILDING.set(number(health.rebuilding))
     gauges.CAUGHT_UP.set(health.caught_up)
     gauges.SIMULATION_AGE.set(number(health.simulation_age_s))
@@ -55,7 +58,8 @@ def probe_routes(monitor: Monitor) -> APIRouter:
 
     @router.get("/metrics", summary="Prometheus metrics", response_class=Response)
     async def metrics() -> Response:
-        _set_gauges(await monitor.health())
+        health = await monitor.health()
+        _set_gauges(replace(health, outages=[*dict.fromkeys([*health.outages, *monitor.waiting_for()])]))
         return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
 
     return router

@@ -22,6 +22,7 @@ from mric_services.kafka.clients import TopicEnds
 from mric_services.operator.status import PROBE_DEADLINE_S, Health, check_health, wait_until_caught_up
 from mric_services.snapshots.comparing import Comparison, compare_sides, read_side
 from mric_services.snapshots.creating import create_snapshot
+from mric_services.snapshots.deleting import delete_snapshot
 from mric_services.snapshots.reproducing import Reproduction, reproduce
 from mric_services.snapshots.storage import (
     TODAY,
@@ -29,7 +30,7 @@ from mric_services.snapshots.storage import (
     SnapshotStore,
     snapshot_table,
 )
-from mric_services.store.backlog import POLL_S, Backlog, refuse_problems
+from mric_services.store.backlog import POLL_S, Backlog, read_backlog, refuse_problems
 from mric_services.store.context import (
     NotYet,
     ResultsAtInstant,
@@ -67,15 +68,15 @@ class RunningSystem:
             wait_until_caught_up(self.settings, self.patience_s, self.progress, only_for_rebuild=only_for_rebuild)
         )
 
-    def results(self) -> tuple[RowsOf, Study, int]:
-        """Waits, and returns the results at one instant, their study, and the number of rejected records."""
+    def results(self) -> tuple[RowsOf, Study, Backlog]:
+        """Waits, and returns the results at one instant, their study, and a backlog of what they leave out."""
         while True:
             view, backlog = self.wait()
             refuse_problems(backlog)
             with suppress(StartOver), redis_errors(self.settings):
                 results = ResultsAtInstant(view)
                 if results.study:  # the lack of one is among the problems, unless the input was replaced this moment
-                    return results.rows, results.study, backlog.rejected
+                    return results.rows, results.study, backlog
 
     def ask(self, question: Callable[[StepContext], T]) -> tuple[T, list[Fault]]:
         """Waits, and returns the answer with the errors in the system's inputs, which did not stand in its way."""
@@ -90,10 +91,11 @@ class RunningSystem:
             raise BadInput(*backlog.problems)
         raise Unavailable("The system changed while it was being read. Try again.")
 
-    def rejected(self) -> list[Rejection]:
-        with redis_errors(self.settings):
+    def rejected(self) -> tuple[list[Rejection], list[Fault]]:
+        """Returns the records that could not be used, and why any rows are set aside."""
+        with suppress(StartOver), redis_errors(self.settings):
             if view := find_view(connect_redis(self.settings)):
-                return rejected_records(view)
+                return rejected_records(view), read_backlog(view).set_aside
         raise Unavailable("Redis is rebuilding from Kafka. Try again when `mric status` says that it has caught up.")
 
     def history(self, resource_id: str) -> History:
@@ -126,6 +128,9 @@ class RunningSystem:
             return await create_snapshot(store, redis, name, note, self.patience_s, self.progress)
 
         return self._with_store(create)
+
+    def delete_snapshot(self, name: str) -> None:
+        self._with_store(lambda store: delete_snapshot(store, name))
 
     def read_snapshot(self, name: str, tables: Collection[str], out: Path | None) -> tuple[Manifest, dict[str, Any]]:
         """Returns a snapshot's manifest and the rows of some tables. With `out`, it also writes every table there."""

@@ -6,14 +6,15 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, AsyncExitStack, nullcontext
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import count
+from itertools import count, islice
 
-import msgspec
 import numpy as np
 
 from mric.common import clock
+from mric.common.faults import Fault
 from mric.common.progress import Progress
 from mric.files.case import Case
 from mric.files.records import Block, Record, Version, block_record, version_record
@@ -23,48 +24,99 @@ from mric.tables.passive import BTM_PV, END_USE_LOAD, WEATHER
 from mric.tables.schema import RowTable, SeriesTable, Table
 from mric_services.common.settings import Settings
 from mric_services.kafka import topics
-from mric_services.kafka.clients import Producer, TopicEnds
-from mric_services.kafka.inputs import FreshStart, messages_of, send_study
-from mric_services.store.view import connect_redis, discard_view, redis_errors
+from mric_services.kafka.clients import Message, TopicEnds
+from mric_services.kafka.inputs import fresh_start_message, messages_of, study_message
+from mric_services.kafka.producer import Producer, Writer, transaction_time_s
+from mric_services.operator.receipts import Effects, Receipts, Sender, WaitFor, sent_table
+from mric_services.operator.status import PROBE_DEADLINE_S
+from mric_services.store.encoding import pack_outbox_entry, unpack_outbox_entry
+from mric_services.store.view import check_can_work, connect_redis, discard_view, redis_errors
 
 SEND_DEADLINE_S = 30.0
+PACKED_RECORDS = 500
 TICK_S = 0.25
 WEATHER_YEARS = (STUDY_LOAD, PROFILES, BTM_PV, END_USE_LOAD, WEATHER, OUTAGE_RATES)
 EVENT_KEYS = ("interval_start", "day")
 
 
-async def send_case(settings: Settings, case: Case, *, replace: bool, progress: Progress) -> None:
-    """Publishes every row and the study. With `replace`, all earlier input is set aside first."""
-    total, sent = sum(rows.count for rows in case.tables.values()), 0
+class _Packed:
+    """This holds a table's records, compressed. They are made before the transaction, which holds other senders up."""
 
-    def counted(rows: TableRows) -> Iterator[Record]:
-        nonlocal sent
-        for number, (record, row_count) in enumerate(records_of(rows)):
-            sent += row_count
-            if number % 1000 == 0:
-                progress("Sending", sent / total)
-            yield record
+    def __init__(self) -> None:
+        self._parts, self.records, self.size_bytes = list[bytes](), 0, 0
+
+    async def pack(self, rows: TableRows, on_rows: Callable[[int], None]) -> None:
+        records = records_of(rows)
+        while batch := list(islice(records, PACKED_RECORDS)):
+            messages = list(messages_of(rows.table, (record for record, _ in batch)))
+            self._parts.append(pack_outbox_entry("", messages))
+            self.records += len(batch)
+            self.size_bytes += sum(len(value or b"") for _, value in messages)
+            on_rows(sum(count for _, count in batch))
+            await asyncio.sleep(0)  # Ctrl-C takes effect here
+
+    def messages(self) -> Iterator[Message]:
+        return (message for part in self._parts for message in unpack_outbox_entry(part)[1])
+
+
+async def send_case(
+    settings: Settings,
+    case: Case,
+    *,
+    replace: bool,
+    progress: Progress,
+    wait_for: WaitFor = "nothing",
+    committing: Callable[[], AbstractContextManager[object]] = nullcontext,
+) -> tuple[Effects, list[Fault]]:
+    """Publishes every row and the study as one whole. With `replace`, that whole sets all earlier input aside.
+
+    `committing` surrounds the last moment, after which the whole counts.
+    """
+    filled, done = [rows for rows in case.tables.values() if rows.count], 0
+    packed = list[_Packed]()
+
+    def count_rows(count: int) -> None:
+        nonlocal done
+        progress("Packing", (done := done + count) / sum(rows.count for rows in filled))
+
+    async def publish() -> None:
+        longest_s = transaction_time_s(sum(each.size_bytes for each in packed))
+        async with (
+            Producer(settings, SEND_DEADLINE_S) as producer,
+            AsyncExitStack() as last_steps,
+            producer.transaction(longest_s) as writer,
+        ):
+            first_offsets = await ends.of(topics.INPUT_TOPICS)
+            for number, (rows, each) in enumerate(zip(filled, packed, strict=True)):
+                progress("Sending", sum(sent.records for sent in packed[:number]) / sum(x.records for x in packed))
+                await writer.publish(topics.input_topic(rows.table), each.messages())
+            if case.study:
+                await writer.publish(topics.STUDY, [study_message(case.study)])
+            last_steps.enter_context(committing())
+            if replace:
+                await start_afresh(settings, writer, fresh_start_message(first_offsets))
 
     async with TopicEnds(settings) as ends:
         await ends.of(topics.INPUT_TOPICS)  # a broker that creates topics on demand would give them the wrong settings
-    async with Producer(settings, SEND_DEADLINE_S) as producer:
-        if replace:
-            await _start_afresh(settings, producer)
-        for rows in case.tables.values():
-            if rows.count:
-                await producer.publish(topics.input_topic(rows.table), messages_of(rows.table, counted(rows)))
-        # The study goes last. Nearly every step waits for it, so a first load is not worked out piecemeal.
-        if case.study:
-            await send_study(producer, case.study)
+        with connect_redis(settings, PROBE_DEADLINE_S) as redis:
+            if replace:
+                with redis_errors(settings):
+                    check_can_work(settings, redis)
+            for rows in filled:
+                packed.append(each := _Packed())
+                await each.pack(rows, count_rows)
+            sent = {
+                rows.table: sent_table(rows, each.records, each.messages)
+                for rows, each in zip(filled, packed, strict=True)
+            }
+            return await Receipts(settings, redis, ends).of(sent, Sender(), wait_for, publish)
 
 
-async def _start_afresh(settings: Settings, producer: Producer) -> None:
+async def start_afresh(settings: Settings, writer: Writer, fresh_start: Message) -> None:
+    """Adds a fresh start to a transaction, and has every worker start over and wait to learn whether that counts."""
+    await writer.publish(topics.FRESH_STARTS, [fresh_start])
     with redis_errors(settings), connect_redis(settings) as redis:
-        redis.ping()
-        async with TopicEnds(settings) as ends:
-            offsets = [(*partition, end) for partition, end in (await ends.of(topics.INPUT_TOPICS)).items()]
-        await producer.publish(topics.FRESH_STARTS, [(b"fresh_start", msgspec.json.encode(FreshStart(offsets)))])
-        discard_view(redis)  # each worker starts over, and reads the new offsets as it does
+        discard_view(redis)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from mric_services.common.settings import Settings
 from mric_services.kafka import topics
 from mric_services.kafka.clients import Offsets, TopicEnds
 from mric_services.store.backlog import NO_STUDY, POLL_S, Backlog, is_cluster_away, read_backlog, wait_for_steps
-from mric_services.store.view import View, connect_redis, find_view, redis_errors
+from mric_services.store.view import ANOTHER_VERSION, View, check_can_work, connect_redis, find_view, redis_errors
 
 PROBE_DEADLINE_S = 3.0
 FULL_SHARE = 0.98
@@ -40,6 +40,7 @@ class Health:
     rejected: int | None = None
     evaluations: dict[str, int] | None = None
     simulation_age_s: float | None = None
+    set_aside: list[str] = field(default_factory=list)  # rows that the results go on without, and why
 
 
 def _redis_is_full(redis: Any) -> bool:
@@ -52,7 +53,9 @@ def _read_view(settings: Settings, redis: Any, health: Health) -> Backlog | None
         with redis_errors(settings):
             if _redis_is_full(redis):
                 raise OutOfMemoryError
-            view = find_view(redis)
+            check_can_work(settings, redis)
+            if (view := find_view(redis)) and not view.is_of_this_version:
+                raise Unavailable(ANOTHER_VERSION)
             health.rebuilding = True
             return read_backlog(view) if view else None
     except StartOver:
@@ -69,6 +72,8 @@ async def check_health(settings: Settings, ends: TopicEnds, redis: Any) -> Healt
     try:
         sent = await ends.of(topics.INPUT_TOPICS, PROBE_DEADLINE_S)
         health.records = sum(sent.values())
+        if short := ends.short_of_replicas():
+            health.outages.append(f"Kafka has too few replicas in step to take records of {', '.join(short[:3])}")
     except Unavailable as reason:
         health.outages.append(str(reason))
     backlog = await asyncio.to_thread(_read_view, settings, redis, health)
@@ -76,6 +81,7 @@ async def check_health(settings: Settings, ends: TopicEnds, redis: Any) -> Healt
         return health
     health.rebuilding, health.services_down = bool(backlog.rebuilding), backlog.leaderless
     health.problems = [] if backlog.rebuilding else [str(fault) for fault in backlog.problems]
+    health.set_aside = [] if backlog.rebuilding else [str(fault) for fault in backlog.set_aside]
     health.cluster_away = bool(health.problems) and is_cluster_away(backlog.problems)
     health.marked, health.unpublished, health.rejected = backlog.dirty, backlog.unpublished, backlog.rejected
     health.evaluations = backlog.evaluations
@@ -86,7 +92,7 @@ async def check_health(settings: Settings, ends: TopicEnds, redis: Any) -> Healt
         for (topic, _), count in backlog.lag(sent).items():
             lag[topic] += count
         health.lag, health.idle = dict(lag), backlog.is_idle(sent)
-        health.caught_up = health.idle and set(backlog.problems) <= {NO_STUDY}
+        health.caught_up = health.idle and not health.outages and set(backlog.problems) <= {NO_STUDY}
     return health
 
 
@@ -105,6 +111,7 @@ class _Waiter:
             reason, grace_s = "no service has begun to rebuild Redis", RESTART_GRACE_S
             try:
                 with suppress(StartOver), redis_errors(self.settings):
+                    check_can_work(self.settings, self.redis)
                     if view := find_view(self.redis):
                         return view, await self._caught_up(view, ends, only_for_rebuild)
             except Unavailable as outage:
@@ -159,6 +166,7 @@ class _Waiter:
             reason = f"{still_s:.0f} s with no move in {what}"
         else:
             return
+        check_can_work(self.settings, self.redis)
         raise TimeoutError("Redis is full" if _redis_is_full(self.redis) else reason)
 
 

@@ -14,7 +14,8 @@ from mric.common.faults import BadInput, Fault, quote
 from mric.tables.kinds import ID, TEXT, Kind
 from mric_services.common.settings import Settings
 from mric_services.kafka import topics
-from mric_services.kafka.clients import Producer, TopicEnds, log_foreign_record, read_topics
+from mric_services.kafka.clients import Message, TopicEnds, log_foreign_record, read_topics
+from mric_services.kafka.producer import Producer
 
 PREFIX = "mric_"
 
@@ -90,8 +91,12 @@ def read_access_entry(record: Any) -> AccessEntry | None:
     return entry
 
 
+def access_message(entry: AccessEntry) -> Message:
+    return b"access", msgspec.json.encode(entry)
+
+
 async def publish_access_entries(producer: Producer, entries: Iterable[AccessEntry]) -> None:
-    await producer.publish(topics.ACCESS, [(b"access", msgspec.json.encode(entry)) for entry in entries])
+    await producer.publish(topics.ACCESS, [*map(access_message, entries)])
 
 
 def _digest(secret: str) -> str:

@@ -11,8 +11,9 @@ from mric.tables.catalog import RESULT_TABLES
 from mric_services.common.errors import StartOver, Unavailable
 from mric_services.history.entries import iso_time, now_ms
 from mric_services.kafka import topics
-from mric_services.kafka.clients import Offsets, Producer
-from mric_services.kafka.inputs import last_fresh_start
+from mric_services.kafka.clients import Offsets
+from mric_services.kafka.inputs import read_fresh_starts
+from mric_services.kafka.producer import Producer
 from mric_services.snapshots.storage import Manifest, SnapshotStore, Span, check_label, this_code
 from mric_services.store.backlog import POLL_S, read_backlog, refuse_problems
 from mric_services.store.context import ResultsAtInstant
@@ -63,9 +64,9 @@ async def _up_to_date_results(store: SnapshotStore, redis: Any, patience_s: floa
         with suppress(StartOver), redis_errors(store.settings):
             if found := await asyncio.to_thread(_try_reading, redis, sent):
                 results, source = found
-                fresh_starts, first_offsets = await last_fresh_start(store.settings)
-                if source.endswith(f"/{fresh_starts}"):  # or the view is of input that has just been set aside
-                    return results, first_offsets
+                starts = await read_fresh_starts(store.settings)
+                if source.endswith(f"/{starts.number}"):  # or the view is of input that has just been set aside
+                    return results, starts.first_offsets
         if time.monotonic() > gives_up_at:
             raise NotCaughtUp(
                 f"The system has not caught up within {patience_s:g} s, and only settled results are frozen. "

@@ -20,7 +20,7 @@ from mric.files.case import Case
 from mric.files.rows import new_rows
 from mric.files.series import Series
 from mric.graph import dependency_keys
-from mric.graph.memory import MemoryContext
+from mric.graph.memory import SharedContext
 from mric.pipeline import Results
 from mric.tables.catalog import INPUT_TABLES, RESULT_TABLES
 from mric.tables.schema import KEY_SEPARATOR, ResultRow, RowTable, SeriesTable
@@ -28,13 +28,14 @@ from mric_services.common.errors import Unavailable
 from mric_services.common.settings import Settings, read_settings
 from mric_services.kafka import topics
 from mric_services.kafka.clients import Offsets, TopicEnds, read_topics
-from mric_services.kafka.inputs import InputRecord, decode_input, order_stamp
+from mric_services.kafka.inputs import InputRecord, input_record, order_stamp
 from mric_services.snapshots.storage import Code, Manifest, SnapshotStore, SnapshotTable, Span, this_code
 from mric_services.store.encoding import periods_of_days, read_row, read_study, unpack_series
 from mric_services.store.ingest import BATCH_RECORDS, Batch
 from mric_services.store.keys import STUDY_FIELD
 
 MOST_EXAMPLES = 5
+ERASED = "A participant has been erased since, so every result that rested on its data will differ"
 
 
 async def read_spans(settings: Settings, spans: Sequence[Span]) -> AsyncIterator[tuple[InputRecord, int]]:
@@ -42,14 +43,13 @@ async def read_spans(settings: Settings, spans: Sequence[Span]) -> AsyncIterator
     starts = {(span.topic, span.partition): span.start for span in spans}
     ends = {(span.topic, span.partition): span.end for span in spans}
     times_ms: Offsets = {}
-    async for record in read_topics(settings, ends, starts):
-        at = record.topic, record.partition
-        times_ms[at] = max(times_ms.get(at, 0), record.timestamp)
-        content = decode_input(record.topic, record.value)
-        yield InputRecord(*at, record.offset, record.timestamp, None, None, content), order_stamp(times_ms[at], at)
+    async for stored in read_topics(settings, ends, starts):
+        record, at = input_record(stored), (stored.topic, stored.partition)
+        times_ms[at] = max(times_ms.get(at, 0), record.time_ms)
+        yield record, order_stamp(times_ms[at], at)
 
 
-class ReplayContext(MemoryContext):
+class ReplayContext(SharedContext):
     """This context holds replayed records as the view would, so that they are merged by the same code."""
 
     def __init__(self, workers: int | None, progress: Progress) -> None:
@@ -131,6 +131,7 @@ async def reproduce(
     """Returns how the snapshot differs from what its records give today. It holds the event loop throughout."""
     stored = await store.rows(manifest, manifest.tables)
     spans, warnings = await remaining_spans(store, manifest.offsets)
+    warnings += [ERASED] if manifest.erasures else []
     context = ReplayContext(workers, progress)
     records = await context.replay(store.settings, spans)
     results, differences = Results(context), []

@@ -22,7 +22,8 @@ from mric.tables.schema import Column, ResultRow, ResultTable
 from mric_services.common.errors import Unavailable
 from mric_services.common.settings import Settings
 from mric_services.kafka import topics
-from mric_services.kafka.clients import Producer, TopicEnds, log_foreign_record, read_topics
+from mric_services.kafka.clients import Message, TopicEnds, log_foreign_record, read_topics
+from mric_services.kafka.producer import Producer, Writer
 from mric_services.store.encoding import compress, decompress
 from mric_services.store.view import build_id
 
@@ -77,6 +78,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     code: Code
     offsets: list[Span]
     tables: dict[Annotated[str, msgspec.Meta(pattern=r"^\w+\Z")], SnapshotTable]  # a name becomes a file's
+    erasures: int = 0  # of participants, whose rows it has lost since it was taken
 
 
 @dataclass(frozen=True)
@@ -169,14 +171,27 @@ class _Head(msgspec.Struct):
 
     format: int
     name: str
+    id: str | None = None
+    deleted: bool = False
 
 
 def _part_key(snapshot_id: str, table: str, number: int) -> bytes:
     return f"{snapshot_id}/{table}/{number}".encode()
 
 
+def manifest_message(manifest: Manifest) -> Message:
+    return manifest.name.encode(), msgspec.json.encode(manifest)
+
+
+def deletion_message(manifest: Manifest) -> Message:
+    return manifest.name.encode(), msgspec.json.encode(_Head(SNAPSHOT_FORMAT, manifest.name, manifest.id, deleted=True))
+
+
 class SnapshotStore:
-    """The first record of a name is its snapshot for good, so two who race for a name need no lock."""
+    """The first record of a name is its snapshot for good, so two who race for a name need no lock.
+
+    A later record of the same id says that its rows have moved, or that it is deleted.
+    """
 
     def __init__(self, settings: Settings, ends: TopicEnds) -> None:
         self.settings, self.ends = settings, ends
@@ -193,6 +208,8 @@ class SnapshotStore:
         await self._read_new_manifests()
         if (found := self._found.get(name)) is None:
             raise NoSuchSnapshot(Fault(f"There is no snapshot {quote(name)}{suggest(name, self._found)}"))
+        if isinstance(found, _Head) and found.deleted:
+            raise NoSuchSnapshot(Fault(f"The snapshot {quote(name)} has been deleted"))
         if not isinstance(found, Manifest):
             message = f"The snapshot {quote(name)} has format {found.format}, "
             message += f"and this version of mric reads {SNAPSHOT_FORMAT}"
@@ -201,11 +218,19 @@ class SnapshotStore:
 
     async def check_is_free(self, name: str, snapshot_id: str | None = None) -> None:
         await self._read_new_manifests()
-        if name in self._found and getattr(self._found[name], "id", "") != snapshot_id:
-            raise BadInput(Fault(f"There is a snapshot {quote(name)} already, and a name is never used twice"))
+        if (found := self._found.get(name)) and (found.id or "") != snapshot_id:
+            verb = "was" if isinstance(found, _Head) and found.deleted else "is"
+            raise BadInput(Fault(f"There {verb} a snapshot {quote(name)} already, and a name is never used twice"))
+
+    async def ids(self) -> set[str | None]:
+        """Returns the id of every snapshot that there is or was."""
+        await self._read_new_manifests()
+        if later := [head for head in self._found.values() if isinstance(head, _Head) and not head.deleted]:
+            await self.get(later[0].name)  # it refuses a later format, whose rows could not be moved
+        return {found.id for found in self._found.values()}
 
     async def put_rows(
-        self, producer: Producer, snapshot_id: str, table: ResultTable, rows: Iterable[ResultRow]
+        self, producer: Producer | Writer, snapshot_id: str, table: ResultTable, rows: Iterable[ResultRow]
     ) -> SnapshotTable:
         columns = [column.name for column in table.columns]
         parts, count = await asyncio.to_thread(pack_parts, rows, columns)
@@ -217,7 +242,7 @@ class SnapshotStore:
         return SnapshotTable(columns, len(table.keys), count, len(parts), start, await self._end_of(_ROWS))
 
     async def put(self, producer: Producer, manifest: Manifest) -> None:
-        await producer.publish(topics.SNAPSHOTS, [(manifest.name.encode(), msgspec.json.encode(manifest))])
+        await producer.publish(topics.SNAPSHOTS, [manifest_message(manifest)])
         await self.check_is_free(manifest.name, manifest.id)
 
     async def rows(self, manifest: Manifest, names: Iterable[str]) -> dict[str, Iterator[ResultRow]]:
@@ -251,8 +276,10 @@ class SnapshotStore:
             async for record in read_topics(self.settings, {_MANIFESTS: end}, {_MANIFESTS: self._read_to}):
                 try:
                     head = msgspec.json.decode(record.value or b"", type=_Head)
-                    found = msgspec.json.decode(record.value, type=Manifest) if head.format == SNAPSHOT_FORMAT else head
-                    self._found.setdefault(head.name, found)
+                    is_whole = head.format == SNAPSHOT_FORMAT and not head.deleted
+                    found = msgspec.json.decode(record.value, type=Manifest) if is_whole else head
+                    if isinstance(first := self._found.setdefault(head.name, found), Manifest) and first.id == found.id:
+                        self._found[head.name] = found
                 except ValueError:
                     log_foreign_record(record)
             self._read_to = end

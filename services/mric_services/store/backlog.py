@@ -36,6 +36,7 @@ class Backlog:
     rebuilding: list[str]
     leaderless: list[str]
     problems: list[Fault]
+    set_aside: list[Fault]
     rejected: int
     evaluations: dict[str, int]
     simulation: dict[str, str]
@@ -48,19 +49,24 @@ class Backlog:
         return not (any(self.lag(ends).values()) or self.dirty or self.unpublished or self.rebuilding)
 
 
+def _faults(by_node: dict[bytes, bytes]) -> list[Fault]:
+    lists = (msgspec.json.decode(by_node[node], type=list[Fault]) for node in sorted(by_node))
+    return list(dict.fromkeys(fault for faults in lists for fault in faults))
+
+
 def read_backlog(view: View) -> Backlog:
     def ask(together: Any) -> None:
         together.get(view.key(Key.CLOCK)).smembers(view.key(Key.REBUILDING))
         together.exists(view.key(dependency_keys.STUDY))
-        for name in (Key.OFFSETS, Key.PROBLEMS, Key.EVALUATIONS, Key.SIMULATION):
+        for name in (Key.OFFSETS, Key.PROBLEMS, Key.SET_ASIDE, Key.EVALUATIONS, Key.SIMULATION):
             together.hgetall(view.key(name))
         for service in WORKERS:
             together.llen(view.key(Key.OUTBOX + service)).hlen(view.key(Key.REJECTED + service))
             together.exists(view.key(Key.LEASE + service))
         together.eval(lua_source("dirty"), 0, view.prefix, STEP_NAMES)
 
-    clock, rebuilding, has_study, offsets, problems, evaluations, simulation, *services, dirty = view.read_together(ask)
-    faults = [fault for node in sorted(problems) for fault in msgspec.json.decode(problems[node], type=list[Fault])]
+    clock, rebuilding, has_study, offsets, problems, set_aside, *rest = view.read_together(ask)
+    evaluations, simulation, *services, dirty = rest
     return Backlog(
         clock=int(clock or 0),
         applied=applied_offsets(offsets),
@@ -69,7 +75,8 @@ def read_backlog(view: View) -> Backlog:
         unpublished=sum(services[::3]),
         rebuilding=sorted(service.decode() for service in rebuilding),
         leaderless=[service for service, has_leader in zip(WORKERS, services[2::3], strict=True) if not has_leader],
-        problems=list(dict.fromkeys(faults if has_study else [NO_STUDY, *faults])),
+        problems=[*([] if has_study else [NO_STUDY]), *_faults(problems)],
+        set_aside=_faults(set_aside),
         rejected=sum(services[1::3]),
         evaluations={step.decode(): int(count) for step, count in evaluations.items()},
         simulation={name.decode(): value.decode() for name, value in simulation.items()},
@@ -86,9 +93,9 @@ async def wait_for_steps(ends: Offsets, look: Callable[[], Backlog], steps: Sequ
     async def look_again() -> Backlog:
         # Looking takes processor time from what is awaited, so a long wait looks less often.
         await asyncio.sleep(min(POLL_S + (time.monotonic() - began) / 10, LONGEST_POLL_S))
-        return look()
+        return await asyncio.to_thread(look)
 
-    backlog = look()
+    backlog = await asyncio.to_thread(look)
     while any(backlog.lag(ends).values()):
         backlog = await look_again()
     for step in steps:

@@ -3,13 +3,14 @@
 Result rows are made from the steps' values, by the same code as in a batch run.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from operator import methodcaller
 from typing import Any
 
 import msgspec
 
 from mric.common.arrays import Ints
+from mric.common.faults import Fault
 from mric.files.rows import Listing
 from mric.files.series import Series
 from mric.graph import dependency_keys
@@ -39,8 +40,10 @@ class RedisContext(StepContext):
     """
 
     def __init__(self, view: View, scheduler: str | None = None, workers: int | None = None) -> None:
-        self._view, self.generation, self.scheduler, self.workers = view, view.generation, scheduler, workers
+        self.view, self.generation, self.scheduler, self.workers = view, view.generation, scheduler, workers
         self.keys_read: set[str] = set()
+        self.faults_set_aside: list[Fault] = []
+        self.check_is_wanted: Callable[[], None] = lambda: None  # it may raise, to end work that nobody waits for
         self._checked: dict[object, Any] = {}
         self._listings: dict[RowTable, tuple[Listing[Any], float]] = {}
         self._values: dict[str, tuple[bytes | None, Any]] = {}
@@ -48,14 +51,18 @@ class RedisContext(StepContext):
 
     def refresh(self) -> None:
         self._checked.clear()
-        self.keys_read = set()
+        self.keys_read, self.faults_set_aside = set(), []
         if len(self._values) > MOST_KEPT_VALUES:
             self._values.clear()
 
+    def set_aside(self, faults: Iterable[Fault]) -> None:
+        self.faults_set_aside += faults
+
     def study(self) -> Study:
+        self.check_is_wanted()
         self.keys_read.add(name := dependency_keys.STUDY)
         if name not in self._checked:
-            self._checked[name] = stored_study(self._view)
+            self._checked[name] = stored_study(self.view)
         study: Study | None = self._checked[name]
         if study is None:
             raise NotYet
@@ -74,12 +81,13 @@ class RedisContext(StepContext):
         return self._listing(row_type.table).distinct(column)
 
     def series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
+        self.check_is_wanted()
         self.keys_read.add(name := dependency_keys.series(table, ids))
-        redis, key = self._view.redis, self._view.key(name)
+        redis, key = self.view.redis, self.view.key(name)
         if days is not None:
             return unpack_series(table, self._stored_periods(key, periods_of_days(table, days)), days)
         if name not in self._checked:
-            version = redis.hget(self._view.key(Key.CHANGED), name)
+            version = redis.hget(self.view.key(Key.CHANGED), name)
             if name not in self._series or self._series[name][0] != version:
                 stored = redis.hgetall(key)
                 self._series[name] = version, unpack_series(table, [stored[at] for at in sorted(stored, key=int)])
@@ -90,7 +98,7 @@ class RedisContext(StepContext):
         return whole
 
     def _stored_periods(self, key: str, wanted: list[int]) -> list[bytes]:
-        redis = self._view.redis
+        redis = self.view.redis
         # Old dispatches ask for many days that a short history does not have.
         if len(wanted) > MANY_PERIODS and redis.hlen(key) < len(wanted) / 2:
             stored = {int(period): content for period, content in redis.hgetall(key).items()}
@@ -99,7 +107,7 @@ class RedisContext(StepContext):
 
     def series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
         self.keys_read.add(name := dependency_keys.series_ids(table))
-        stored = self._view.redis.smembers(self._view.key(name))
+        stored = self.view.redis.smembers(self.view.key(name))
         return sorted(tuple(ids.decode().split(KEY_SEPARATOR)) for ids in stored)
 
     def values(self, step: Step[T], keys: Sequence[str]) -> list[T]:
@@ -112,7 +120,7 @@ class RedisContext(StepContext):
 
     def _look_up(self, step: Step[Any], names: Sequence[str], keys: Sequence[str]) -> list[Any]:
         """Returns each value, with NotYet in place of any that is missing. `names` are their dependency keys."""
-        redis, view, kept = self._view.redis, self._view, self._values
+        redis, view, kept = self.view.redis, self.view, self._values
         if unchecked := {name: key for name, key in zip(names, keys, strict=True) if name not in self._checked}:
             # Versions are read first: a value may then be newer than its version, which costs only another reading.
             versions = dict(zip(unchecked, redis.hmget(view.key(Key.CHANGED), list(unchecked)), strict=True))
@@ -127,10 +135,10 @@ class RedisContext(StepContext):
         """Returns a copy of the table, brought up to date with the rows that have changed since it was last used."""
         listing, seen = self._listings.get(table) or (Listing(), 0.0)
         if table not in self._checked:
-            redis, name = self._view.redis, dependency_keys.table_rows(table)
-            if log := redis.zrangebyscore(self._view.key(Key.ROW_LOG + name), f"({seen}", "+inf", withscores=True):
+            redis, name = self.view.redis, dependency_keys.table_rows(table)
+            if log := redis.zrangebyscore(self.view.key(Key.ROW_LOG + name), f"({seen}", "+inf", withscores=True):
                 keys = [key for key, _ in log]
-                for key, stored in zip(keys, redis.hmget(self._view.key(name), keys), strict=True):
+                for key, stored in zip(keys, redis.hmget(self.view.key(name), keys), strict=True):
                     listing.put(key.decode(), read_row(table, stored) if stored else None)
                 seen = log[-1][1]
             self._listings[table], self._checked[table] = (listing, seen), True
@@ -148,7 +156,7 @@ class TracedRedisContext(RedisContext, TracedContext):
         return {key: value for key, value in zip(keys, found, strict=True) if value is not NotYet}
 
     def readers(self, changed: Collection[str]) -> set[Node]:
-        found = self._view.run("readers", [len(changed), *changed, *(step.name for step in STEPS)])
+        found = self.view.run("readers", [len(changed), *changed, *(step.name for step in STEPS)])
         return {(name, key) for name, _, key in (node.decode().partition("|") for node in found) if key != KEY_LIST}
 
 

@@ -146,15 +146,32 @@ def merge_all(merges: Sequence[tuple[SeriesTable, bytes, StampedBlocks]]) -> lis
 
 
 def _merge(table: SeriesTable, stored: bytes, blocks: StampedBlocks) -> bytes:
-    _, start, stop = _period_of(table, blocks[0][0].start)
+    intervals = _stored_intervals(table, stored, blocks[0][0].start)
+    for block, stamp in blocks:
+        intervals.apply(block, stamp)
+    return intervals.pack()
+
+
+def _stored_intervals(table: SeriesTable, stored: bytes, time: int) -> "_Intervals":
+    _, start, stop = _period_of(table, time)
     intervals = _Intervals(table, start, stop - start)
     if stored and stored[0] in _ONE_RECORD:
         intervals.apply(*_read_record(table, stored))
     elif stored:
         intervals.ranks, intervals.columns = _read_intervals(table, stored)
-    for block, stamp in blocks:
-        intervals.apply(block, stamp)
-    return intervals.pack()
+    return intervals
+
+
+def outranking_revisions(table: SeriesTable, stored: bytes, block: Block, is_estimate: bool) -> list[int]:
+    """Returns the stored revision for each of a block's intervals that would lose to it, however late it came."""
+    if stored[0] in _ONE_RECORD:
+        *_, revision, stamp = _RECORD_HEAD.unpack_from(stored)
+        if (revision, stamp >= 0) <= (block.revision, not is_estimate):  # an estimate's stamp is below zero
+            return []
+    intervals, values = _stored_intervals(table, stored, block.start), block.values.repeat(block.length)
+    revisions, stamps = intervals.ranks[:, block.start - intervals.start :][:, : len(values)]
+    loses = (revisions > block.revision) | ((revisions == block.revision) & (stamps >= 0) & is_estimate)
+    return list(revisions[loses & (block.deleted | ~np.isnan(values))].tolist())
 
 
 def _replaces(table: SeriesTable, stored: bytes, blocks: StampedBlocks) -> bool:

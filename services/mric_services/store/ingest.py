@@ -48,6 +48,10 @@ class Rejection:
     value: str | None
 
 
+def is_estimate(table: SeriesTable, block: Block) -> bool:
+    return table.has_quality and block.others[-1] == ESTIMATED
+
+
 class Batch:
     """A batch gathers input records, and works out what they change in the view."""
 
@@ -97,7 +101,7 @@ class Batch:
 
     def _add_block(self, table: SeriesTable, block: Block, stamp: int) -> None:
         name = dependency_keys.series(table, block.ids)
-        if table.has_quality and block.others[-1] == ESTIMATED:
+        if is_estimate(table, block):
             stamp -= ESTIMATE_SETBACK
         for period, part in split_by_period(table, block):
             self._blocks.setdefault((name, period), (table, []))[1].append((part, stamp))

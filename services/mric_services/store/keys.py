@@ -20,6 +20,7 @@ class Key(StrEnum):
     CLOCK = "clock"  # a count of writes
     CHANGED = "changed"  # the clock at which each dependency key last changed
     PROBLEMS = "problems"  # why a node has no sound value
+    SET_ASIDE = "set_aside"  # the rows that a node went on without, and why
     EVALUATIONS = "evaluations"  # how many nodes of each step have been worked out
     SIMULATION = "simulation"  # the progress of the latest simulation
     REBUILDING = "rebuilding"  # the services that have yet to check their result topics

@@ -32,6 +32,12 @@ FORMAT_VERSION = 1
 WORKERS: tuple[ServiceName, ...] = get_args(ServiceName)
 STEP_NAMES = " ".join(step.name for step in STEPS)
 VIEW_IS_GONE = "the view in Redis was lost or replaced"
+ANOTHER_VERSION = "The services run another version of mric; restart them, or use their version"
+KEY_COMMANDS = (
+    "del exists get set incr pexpire unlink scan multi exec hget hgetall hmget hset hdel hincrby hkeys hlen hscan "
+    "sadd srem smembers sismember smismember zadd zrem zcard zscore zrange zrevrange zrangebyscore "
+    "rpush llen lrange ltrim"
+)
 CONNECT_TIMEOUT_S = 3
 REPLY_TIMEOUT_S = 30
 LEASE_MS = 5000
@@ -98,9 +104,22 @@ def redis_errors(settings: Settings) -> Iterator[None]:
     except redis.OutOfMemoryError:
         raise Unavailable(f"Redis is full; raise the maxmemory of {settings.redis}. Input waits in Kafka") from None
     except redis.RedisError as error:
+        if isinstance(error, redis.ReadOnlyError) or "READONLY" in str(error):
+            raise Unavailable(f"Redis at {settings.redis} is read-only, as a replica is; name the primary") from None
         if "STARTOVER" in str(error):
             raise StartOver(VIEW_IS_GONE) from None
         raise Unavailable(f"Redis at {settings.redis} is not available: {error}") from None
+
+
+def check_can_work(settings: Settings, client: Any) -> None:
+    """Raises unless Redis keeps every key, takes writes, and allows this user all that the services do."""
+    if (policy := client.info("memory").get("maxmemory_policy", "noeviction")) != "noeviction":
+        raise BadSettings(f"Redis has maxmemory-policy {policy}, which would drop data unseen; it needs noeviction")
+    if denied := client.register_script(lua_source("probe"))(args=[KEY_COMMANDS]):
+        raise Unavailable(
+            f"Redis at {settings.redis} does not let its user {b', '.join(denied).decode()}; "
+            "it needs the keys and the channels mric:*, as in `~mric:* &mric:* +@all`"
+        )
 
 
 class View:
@@ -108,7 +127,7 @@ class View:
 
     def __init__(self, client: Any, generation: str, prefix: str, *, is_of_this_version: bool = True) -> None:
         self.redis, self.generation, self.prefix = client, generation, prefix
-        self._is_of_this_version = is_of_this_version
+        self.is_of_this_version = is_of_this_version
         self._scripts: dict[str, Any] = {}
 
     def key(self, name: str) -> str:
@@ -116,8 +135,8 @@ class View:
 
     def read_value(self, step: Step[Any], stored: bytes) -> Any:
         """Returns a step's stored value. Another version's may have another form, or rest on other rules."""
-        if not self._is_of_this_version:
-            raise Unavailable("The services run another version of mric; restart them, or use their version")
+        if not self.is_of_this_version:
+            raise Unavailable(ANOTHER_VERSION)
         return read_value(step, stored)
 
     def run(self, script: str, arguments: Sequence[Any]) -> Any:
@@ -173,8 +192,6 @@ def open_view(settings: Settings, source: str, cancel_token: CancelToken, rolled
     """Returns the view of this source for writing, and begins it if need be. A rolled-back generation is replaced."""
     with connect_redis(settings) as client:
         run_id = str(client.info("server")["run_id"])
-        if (policy := client.info("memory").get("maxmemory_policy", "noeviction")) != "noeviction":
-            raise BadSettings(f"Redis has maxmemory-policy {policy}, which would drop data unseen; it needs noeviction")
         if has_evicted(client):
             discard_view(client)
         cursor = 0

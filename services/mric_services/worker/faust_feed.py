@@ -10,10 +10,10 @@ from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 
 from mric_services.common.settings import Settings
-from mric_services.kafka.clients import brokers, tls_context
-from mric_services.kafka.inputs import InputRecord, decode_input
+from mric_services.kafka.clients import answering_broker, deadline, tls_context
+from mric_services.kafka.inputs import InputRecord, decode_input, first_sent_ms
 from mric_services.store.ingest import BATCH_RECORDS
-from mric_services.worker.feed import FETCH_BYTES, HEARTBEAT_S, SESSION_TIMEOUT_S, FeedContext
+from mric_services.worker.feed import FETCH_BYTES, HEARTBEAT_S, REQUEST_TIMEOUT_S, SESSION_TIMEOUT_S, FeedContext
 
 BATCH_WAIT_S = 0.05
 
@@ -42,7 +42,7 @@ def _transport(context: FeedContext, app: Any) -> Any:
             return Thread(self, loop=self.loop, beacon=self.beacon)
 
         def _new_offset(self, tp: Any) -> None:
-            """Nothing is committed to Kafka: Faust's commits stall at the gaps that transactions leave."""
+            """Faust's commits stall at the gaps that transactions leave, so the context commits instead."""
             self._acked[tp].clear()
             self._acked_index[tp].clear()
 
@@ -62,7 +62,8 @@ class _NoTables(TableManager):
 
 
 def _input_record(message: Any) -> InputRecord:
-    origin = message.topic, message.partition, message.offset, round(message.timestamp * 1000)
+    time_ms = first_sent_ms(round(message.timestamp * 1000), message.headers)
+    origin = message.topic, message.partition, message.offset, time_ms
     return InputRecord(*origin, message.key, message.value, decode_input(message.topic, message.value))
 
 
@@ -79,12 +80,15 @@ def _credentials(settings: Settings) -> Any:
 
 
 async def faust_feed(context: FeedContext) -> None:
+    async with deadline(context.settings):
+        broker = await answering_broker(context.settings)
     app = faust.App(
         context.group,
         loop=asyncio.get_running_loop(),
-        broker=[f"aiokafka://{address}" for address in brokers(context.settings)],
+        broker=f"aiokafka://{broker}",
         broker_credentials=_credentials(context.settings),
         broker_session_timeout=SESSION_TIMEOUT_S,
+        broker_request_timeout=REQUEST_TIMEOUT_S,
         broker_heartbeat_interval=HEARTBEAT_S,
         broker_max_poll_records=BATCH_RECORDS,
         consumer_max_fetch_size=FETCH_BYTES,
@@ -100,6 +104,7 @@ async def faust_feed(context: FeedContext) -> None:
         stream_wait_empty=False,  # at a stop; what was not stored is read again
         datadir=context.settings.home / "faust" if context.settings.home else f"{tempfile.gettempdir()}/mric-faust",
     )
+    app.boot_strategy.enable_kafka_producer = False
     app.transport = _transport(context, app)
 
     @app.agent(app.topic(*context.topics), name=context.service)

@@ -4,29 +4,36 @@ This module has what every feed needs, and the feed that uses plain aiokafka.
 """
 
 import asyncio
+import logging
 import socket
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from aiokafka import ConsumerRebalanceListener
+from aiokafka.errors import KafkaError
+from redis import RedisError
 
 from mric.common.packing import digest
 from mric_services.common.errors import StartOver
 from mric_services.common.settings import Settings
-from mric_services.kafka.clients import Offsets, Partition, TopicEnds, close_quietly, deadline, new_consumer
-from mric_services.kafka.inputs import InputRecord, decode_input
+from mric_services.kafka.clients import Offsets, Partition, TopicEnds, close_quietly, deadline, new_consumer, started
+from mric_services.kafka.inputs import input_record
 from mric_services.store.ingest import BATCH_RECORDS, Ingest
 from mric_services.store.view import View, discard_view
 
 POLL_MS = 200
 SESSION_TIMEOUT_S = 10
+REQUEST_TIMEOUT_S = 15  # joining a group may take a session's length
 HEARTBEAT_S = 1
+COMMIT_EVERY_S = 1.0
 FETCH_BYTES = 256 << 10  # of compressed records, for each partition; a larger batch is still fetched whole
 CONTINUITY_CHECK_S = 2.0
 
+log = logging.getLogger(__name__)
 
-@dataclass(frozen=True)
+
+@dataclass
 class FeedContext:
     """This is what a feed needs of its worker."""
 
@@ -36,6 +43,10 @@ class FeedContext:
     ingest: Ingest
     with_retries: Callable[..., Awaitable[Any]]  # calls a function in a thread, and returns only once that succeeds
     on_assigned: Callable[[], None]
+    _sought: Any = None  # the assignment whose partitions were last moved to the applied offsets
+    _reached: Offsets = field(default_factory=dict)
+    _committed: Offsets = field(default_factory=dict)
+    _committing: asyncio.Task[None] | None = None
 
     @property
     def topics(self) -> list[str]:
@@ -54,30 +65,43 @@ class FeedContext:
         return f"{self.service}-{socket.gethostname()}-{self.settings.port}-{digest(self.partitions)}"
 
     async def seek_to_applied(self, consumer: Any) -> Offsets:
-        assigned = list(consumer.assignment())
+        assignment, assigned = _assignment(consumer), list(consumer.assignment())
         offsets: Offsets = await self.with_retries(self.ingest.next_offsets, assigned)
         for partition in assigned:
             consumer.seek(partition, offsets[partition])
+        self._sought, self._reached, self._committed = assignment, dict(offsets), {}
         self.on_assigned()
         return offsets
 
     async def track_fetch(self, consumer: Any, fetch: Awaitable[dict[Any, list[Any]]]) -> dict[Any, list[Any]]:
         """Runs one fetch, and tells the ingest which offsets it passed."""
-        before = _positions(consumer)
         fetched = await fetch
-        for partition, stop in _positions(consumer).items():
-            if partition in before:
-                self.ingest.fetched(partition, before[partition], fetched.get(partition, ()), stop)
+        if (assignment := _assignment(consumer)) is None or assignment is not self._sought:
+            return {}  # these began at the group's offsets, which may be those of another view
+        for partition, start in self._reached.items():
+            # `position()` would wait for a partition that has none, and would let a fetch slip in.
+            if (state := assignment.state_value(partition)).has_valid_position:
+                self.ingest.fetched(partition, start, fetched.get(partition, ()), state.position)
+                self._reached[partition] = state.position
+        if self._committed != self._reached and (self._committing is None or self._committing.done()):
+            self._committing = asyncio.create_task(self._commit(consumer))
         return fetched
 
+    async def _commit(self, consumer: Any) -> None:
+        """Copies the applied offsets to the consumer group, for Kafka's own tools. Nothing here reads them back."""
+        await asyncio.sleep(COMMIT_EVERY_S)
+        try:
+            applied = await asyncio.to_thread(self.ingest.next_offsets, list(self._reached))
+            if applied != self._committed:
+                await asyncio.wait_for(consumer.commit(applied), SESSION_TIMEOUT_S)
+                self._committed = applied
+        except (KafkaError, RedisError, StartOver, TimeoutError) as reason:
+            log.debug("Offsets were not committed: %r", reason)
 
-def _positions(consumer: Any) -> Offsets:
-    # `position()` would wait for a partition that has none yet, and would let a fetch slip in between two readings.
+
+def _assignment(consumer: Any) -> Any:
     subscription = consumer._subscription.subscription
-    if subscription is None or subscription.assignment is None:
-        return {}
-    states = {partition: subscription.assignment.state_value(partition) for partition in subscription.assignment.tps}
-    return {partition: state.position for partition, state in states.items() if state.has_valid_position}
+    return subscription and subscription.assignment
 
 
 class _SeekOnAssignment(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -92,27 +116,24 @@ class _SeekOnAssignment(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 async def aiokafka_feed(context: FeedContext) -> None:
-    consumer = new_consumer(
-        context.settings,
-        group_id=context.group,
-        group_instance_id=context.member,
-        session_timeout_ms=SESSION_TIMEOUT_S * 1000,
-        heartbeat_interval_ms=HEARTBEAT_S * 1000,
-        max_partition_fetch_bytes=FETCH_BYTES,
-    )
-    consumer.subscribe(context.topics, listener=_SeekOnAssignment(context, consumer))
+    async with deadline(context.settings, 6 * SESSION_TIMEOUT_S):
+        consumer = await new_consumer(
+            context.settings,
+            group_id=context.group,
+            group_instance_id=context.member,
+            session_timeout_ms=SESSION_TIMEOUT_S * 1000,
+            request_timeout_ms=REQUEST_TIMEOUT_S * 1000,
+            heartbeat_interval_ms=HEARTBEAT_S * 1000,
+            max_partition_fetch_bytes=FETCH_BYTES,
+        )
+        consumer.subscribe(context.topics, listener=_SeekOnAssignment(context, consumer))
+        await started(consumer)
     storing: Awaitable[None] = asyncio.ensure_future(asyncio.sleep(0))
     try:
-        async with deadline(context.settings, 6 * SESSION_TIMEOUT_S):
-            await consumer.start()
         while True:
             fetch = consumer.getmany(timeout_ms=POLL_MS, max_records=BATCH_RECORDS)
             fetched = await context.track_fetch(consumer, fetch)
-            records = [
-                InputRecord(r.topic, r.partition, r.offset, r.timestamp, r.key, r.value, decode_input(r.topic, r.value))
-                for of_partition in fetched.values()
-                for r in of_partition
-            ]
+            records = [input_record(record) for of_partition in fetched.values() for record in of_partition]
             await storing
             if records:
                 # Redis works on this batch while the next is fetched and decoded.

@@ -14,7 +14,8 @@ from mric.tables.schema import ResultTable
 from mric_services.common import metrics
 from mric_services.common.settings import Settings
 from mric_services.kafka import topics
-from mric_services.kafka.clients import Message, Offsets, Producer, TopicEnds, read_topics
+from mric_services.kafka.clients import Message, Offsets, TopicEnds, read_topics
+from mric_services.kafka.producer import Producer
 from mric_services.store.backlog import Backlog, read_backlog, wait_for_steps
 from mric_services.store.context import stored_values
 from mric_services.store.encoding import result_messages, unpack_outbox_entry

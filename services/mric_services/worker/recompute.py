@@ -116,6 +116,7 @@ class _Outcome:
     change: str = "none"
     stored: bytes = b""
     problem: bytes = b""
+    set_aside: list[Fault] = field(default_factory=list)
     keys_read: set[str] = field(default_factory=set)
     messages: dict[str, list[Message]] = field(default_factory=dict)  # by topic
 
@@ -206,7 +207,7 @@ class RecomputeLoop:
     def _attempt(self, key: str) -> Iterator[_Outcome]:
         """Notes what the work reads, and why it fails. A node that fails keeps its last value, and shows why."""
         outcome = _Outcome(key)
-        self._context.keys_read = outcome.keys_read
+        self._context.keys_read, self._context.faults_set_aside = outcome.keys_read, outcome.set_aside
         try:
             yield outcome
         except NotYet:
@@ -231,6 +232,7 @@ class RecomputeLoop:
         messages: dict[str, list[Message]] = defaultdict(list)
         for outcome in outcomes:
             arguments += outcome.key, outcome.change, outcome.stored, outcome.problem
+            arguments.append(msgspec.json.encode(outcome.set_aside) if outcome.set_aside else b"")
             arguments += len(outcome.keys_read), *outcome.keys_read
             for topic, rows in outcome.messages.items():
                 messages[topic] += rows

@@ -22,15 +22,17 @@ from mric_services.common import process
 from mric_services.common.cancellation import CancelToken
 from mric_services.common.errors import AnotherVersion, BadSettings, StartOver, Unavailable
 from mric_services.common.settings import Settings
+from mric_services.kafka.admin import prepare_topics
 from mric_services.kafka.clients import Partition, TopicEnds
-from mric_services.kafka.inputs import last_fresh_start
-from mric_services.kafka.topics import FRESH_STARTS, input_topics_of, prepare_topics
+from mric_services.kafka.inputs import read_fresh_starts
+from mric_services.kafka.topics import FRESH_STARTS, input_topics_of
 from mric_services.operator.probes import Monitor, probe_routes
 from mric_services.store.ingest import Ingest
 from mric_services.store.view import (
     Lease,
     build_id,
     built_by_another_version,
+    check_can_work,
     connect_redis,
     discard_view,
     has_evicted,
@@ -44,6 +46,7 @@ from mric_services.worker.recompute import RecomputeLoop, RecomputePlan, retry_a
 RENEW_S = 0.25
 RENEWALS_PER_EVICTION_CHECK = 4  # the check is costly, and each reader of results makes its own
 RELEASE_S = 2.0
+OUTAGE_SHOWN_S = 3.0  # a lasting refusal is met again sooner
 WIND_DOWN_S = 4.0  # shorter than a lease
 
 # A worker passes these variables to the process that replaces it, which may be of another version.
@@ -88,6 +91,12 @@ class WorkerSession:
         self._lease: Lease | None = None
         self._highest_clock = 0
         self._renewing = threading.Lock()
+        self._outage = "", -OUTAGE_SHOWN_S  # the last that any thread met, and when
+
+    def reasons_not_ready(self) -> list[str]:
+        """Returns what it waits for at its start, or an outage that its work meets and that no probe might."""
+        outage, met_at = self._outage
+        return self.waiting_for or ([outage] if time.monotonic() - met_at < OUTAGE_SHOWN_S else [])
 
     def start(self) -> None:
         self._in_thread(lambda: self._cancel_token.run(self._work()))
@@ -126,16 +135,17 @@ class WorkerSession:
     async def _open(self) -> tuple[Lease, Ingest, list[Partition]]:
         service, settings = self._service, self._settings
         cluster_id = await prepare_topics(settings)
-        fresh_starts, first_offsets = await last_fresh_start(settings)
+        fresh = await read_fresh_starts(settings)
         with redis_errors(settings):
             with connect_redis(settings) as client:
+                check_can_work(settings, client)
                 if not self._may_take_over and built_by_another_version(client):
                     raise AnotherVersion
-            view = open_view(settings, f"{cluster_id}/{fresh_starts}", self._cancel_token, self.rolled_back_generation)
+            view = open_view(settings, f"{cluster_id}/{fresh.number}", self._cancel_token, self.rolled_back_generation)
             async with TopicEnds(settings) as ends:
-                if sum((await ends.of([FRESH_STARTS])).values()) != fresh_starts:
+                if sum((await ends.of([FRESH_STARTS])).values()) != fresh.end:
                     raise StartOver("the input was set aside meanwhile")
-                ingest = Ingest(view, service.name, first_offsets)
+                ingest = Ingest(view, service.name, fresh.first_offsets)
                 ingest.begin(service.topics)
                 partitions = await check_continuity(ends, view, ingest, service.topics)
         return Lease(view, service.name, self._cancel_token), ingest, partitions
@@ -176,6 +186,7 @@ class WorkerSession:
                     return function(*arguments)
             except Unavailable as reason:
                 log.warning("%s; trying again", reason)
+                self._outage = str(reason), time.monotonic()
                 self._cancel_token.sleep(process.RETRY_S)
 
     async def _call_for_feed(self, *call: Any) -> Any:
@@ -245,7 +256,7 @@ class Worker:
 
     def _serve_probes(self) -> None:
         app = FastAPI(openapi_url=None)
-        app.include_router(probe_routes(Monitor(self._settings, lambda: self._session.waiting_for)))
+        app.include_router(probe_routes(Monitor(self._settings, lambda: self._session.reasons_not_ready())))
         try:
             process.http_server(app, self._settings).run()
         except BaseException as reason:

@@ -84,6 +84,21 @@ ZONES: list[tuple[IdColumn, list[IdColumn]]] = [
     ((BTM_PV, "zone"), [*_STUDY_ZONES, (DgAsset.table, "zone")]),
 ]
 
+_SELLERS: list[IdColumn] = [*_RESOURCES, (Unit.table, "unit_id"), (settlement.SupplyResource.table, "resource_id")]
+_REGISTRIES: dict[str, list[IdColumn]] = {
+    **dict.fromkeys(("resource_id", "seller_id", "buyer_id"), _SELLERS),
+    "unit_id": [(Unit.table, "unit_id")],
+    "drr_id": _DRRS,
+    "asset_id": [*_DRAS, (DgAsset.table, "asset_id")],
+}
+
+
+def awaited_ids(table: InputTable) -> dict[str, list[IdColumn]]:
+    """Returns each column whose id must be registered for a row to count, with the places that can register it."""
+    names = (column.name for column in table.columns if column.name in _REGISTRIES)
+    found = {name: _REGISTRIES[name] for name in names if (table, name) not in _REGISTRIES[name]}
+    return found | {column: targets for (its, column), targets in IDS if its is table}
+
 
 def unknown_ids(context: CaseContext) -> Iterator[Fault]:
     for id_column, targets in IDS:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 LONGEST_QUOTE = 80
 MOST_ALIKE = 10_000  # faults of one place that are listed; any more are only counted
-_MOST_HINTS = 6
+MOST_HINTS = 6
 _MOST_SHOWN_APART = 10
 _MOST_ROWS_NAMED = 4
 _VALUES_AND_NUMBERS = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[0-9][0-9,.:T+-]*""")
@@ -98,7 +98,7 @@ def suggest_id(name: str, known: Iterable[str]) -> str:
 
 def hint_for_stray(name: str, known: Iterable[str], position: int = 0) -> str:
     """Returns a hint for the first few in a list of unknown ids, since each is compared with every known one."""
-    near = nearest_id(name, known) if position < _MOST_HINTS else None
+    near = nearest_id(name, known) if position < MOST_HINTS else None
     return f" (the nearest is {quote(near)})" if near else ""
 
 

@@ -52,8 +52,8 @@ _WRONG_SUFFIX = {
 _START_CHARACTERS = 1 << 16
 _MOST_PAIRS_READ_ON = 1 << 16
 _LAST_DAY_NUMBER = 2_900_000
-_ERROR_CELL = re.compile(rb'<c ([^>]*\bt="e"[^>]*)>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)</v>')
-_UNWORKED_FORMULA = re.compile(rb'<c ((?![^>]*\bt="str")[^>]*)><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
+_ERROR_CELL = re.compile(rb'<c ([^<>]{0,200}\bt="e"[^<>]{0,200})>(?:<f[^<>]*/>|<f[^<>]*>[^<]*</f>)?<v>([^<]*)</v>')
+_UNWORKED_FORMULA = re.compile(rb'<c ((?![^<>]*\bt="str")[^<>]*)><f[^<>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
 
 Read = Callable[[int], bytes]
 
@@ -334,8 +334,8 @@ def _cells_without_a_value(path: Path, position: int) -> Iterator[tuple[int, int
 def _sheet_xml(archive: zipfile.ZipFile, position: int) -> bytes:
     """Returns the sheet's XML, or nothing if the workbook is not laid out in the usual way."""
     try:
-        link = re.findall(rb'<sheet [^>]*:id=("[^"]*")', archive.read("xl/workbook.xml"))[position]
-        relations = re.findall(rb"<Relationship [^>]*>", archive.read("xl/_rels/workbook.xml.rels"))
+        link = re.findall(rb'<sheet [^<>]*:id=("[^"]*")', archive.read("xl/workbook.xml"))[position]
+        relations = re.findall(rb"<Relationship [^<>]*>", archive.read("xl/_rels/workbook.xml.rels"))
         (target,) = re.findall(rb'Target="([^"]*)"', b"".join(tag for tag in relations if b"Id=" + link in tag))
         return archive.read("xl/" + target.decode().removeprefix("/xl/"))
     except (LookupError, ValueError):

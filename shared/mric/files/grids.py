@@ -66,7 +66,7 @@ class Chunk:
     title: str = ""  # what stands above the header, and any notes among the rows
     odd_rows: tuple[OddRow, ...] = ()  # lines with more or fewer cells, which are not among `rows`
 
-    @property
+    @cached_property
     def headers(self) -> tuple[str, ...]:
         return tuple(self.cells.column_names)
 

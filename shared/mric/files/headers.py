@@ -28,7 +28,8 @@ POWER_UNITS = {"mw": (1.0, False), "kw": (1000.0, False), "mwh": (1.0, True), "k
 PERCENT = 100.0
 
 IN_BRACKETS = r"[(\[\uff08]([^()\[\]]*)[)\]\uff09]"  # which may be the wide ones of an Asian keyboard
-_BRACKETS = re.compile(rf"(.*?)\s*{IN_BRACKETS}\s*", re.DOTALL)
+SHORT_TEXT = r"(?![\s\S]{300})"  # it opens a pattern whose time would grow with the square of a long text
+_BRACKETS = re.compile(rf"{SHORT_TEXT}(.*?)\s*{IN_BRACKETS}\s*", re.DOTALL)
 _PRICE_UNITS = {
     f"{money}{power}{period}": (f"$/MW{own}", scale)
     for money in ("", "usd", "usdper", "per")

@@ -20,6 +20,7 @@ from mric.files.headers import (
     IN_BRACKETS,
     NAMES_FOR_A_READ,
     POWER_UNITS,
+    SHORT_TEXT,
     ColumnLayout,
     ColumnSource,
     match_headers,
@@ -96,7 +97,7 @@ def _contradictions(
 
 
 def _unknown(layout: ColumnLayout, names: tuple[str, ...]) -> list[str]:
-    return [header for header in layout.unknown if name_key(header) in names]
+    return [header for header in dict.fromkeys(layout.unknown) if name_key(header) in names]
 
 
 def _distinct(chunk: Chunk, header: str) -> list[str]:
@@ -144,7 +145,7 @@ def _lost_hours(chunk: Chunk, layout: ColumnLayout, time: Column) -> Iterator[Fa
             yield Fault(f"holds the hours that {days} lacks; {remedy}", column=header)
 
 
-_NAME_AND_UNIT = re.compile(rf"(.*?)(?:\s*{IN_BRACKETS}|[ _]([mk]wh?))\s*", re.IGNORECASE | re.DOTALL)
+_NAME_AND_UNIT = re.compile(rf"{SHORT_TEXT}(.*?)(?:\s*{IN_BRACKETS}|[ _]([mk]wh?))\s*", re.IGNORECASE | re.DOTALL)
 _NO_SERIES = re.compile(
     r"(\w+[ _])?totals?|sum|average|avg|mean|min(imum)?|max(imum)?|unnamed: [0-9]+|index|"
     r"notes?|comments?|remarks?|status|quality|flags?|source|"
@@ -167,7 +168,7 @@ class WideLayout:
     is_unit_assumed: bool = False  # or is taken from the title, so that a note far down may still contradict it
 
     def made_long(self, chunk: Chunk) -> Chunk:
-        cells, count = chunk.cells, len(chunk)
+        cells, count, headers = chunk.cells, len(chunk), chunk.headers
         if self.unit_header and _only_unit(chunk, self.unit_header) not in (None, self.unit):
             raise _mixed_units(self.unit_header)
         if self.is_unit_assumed and (others := _other_units_in(chunk.title, self.value_header.rpartition("_")[2])):
@@ -179,7 +180,7 @@ class WideLayout:
             long = long.append_column(name + ORIGIN, pa.array([own[name] for own in self.labels.values()]).take(places))
         values = pa.concat_arrays([cells.column(at).combine_chunks().cast(pa.string()) for at in self.labels])
         long = long.append_column(self.value_header + ORIGIN, values)
-        long = long.append_column(ORIGIN, pa.array([chunk.headers[at] for at in self.labels]).take(places))
+        long = long.append_column(ORIGIN, pa.array([headers[at] for at in self.labels]).take(places))
         whole = replace(chunk, cells=long, rows=np.tile(chunk.rows, len(self.labels)))
         if not self.drops_gaps:
             return whole
@@ -197,7 +198,7 @@ def _name_and_unit(header: str) -> tuple[str, str | None]:
 def _hour_labels(names: dict[int, str]) -> dict[int, dict[str, str]]:
     """Returns the hour of each column. Numbers are hours ending, unless they count from 0."""
     from_zero = any(re.fullmatch(r"(h|hr|hour|hb)?0+", name_key(name)) for name in names.values())
-    labels = {}
+    labels, seen = {}, set[str]()
     for at, name in names.items():
         if from_zero and (hour := re.fullmatch(r"(?:h|hr|hour|hb)?([0-9]{1,2})", name_key(name))):
             labels[at] = {INTERVAL_START.name: f"{hour[1]}:00", MINUTES.name: "60"}
@@ -206,8 +207,9 @@ def _hour_labels(names: dict[int, str]) -> dict[int, dict[str, str]]:
                 parse_hour_ending(name)
             except ValueError:
                 continue
-            is_second_2 = {HOUR_ENDING.name: name} in labels.values() and parse_hour_ending(name) == 2
+            is_second_2 = name in seen and parse_hour_ending(name) == 2
             labels[at] = {HOUR_ENDING.name: "02X" if is_second_2 else name}
+            seen.add(name)
     if labels and (stray := next((name for at, name in names.items() if name.isdigit() and at not in labels), None)):
         reason = "is no hour, as other headers are; head shorter intervals with their times of day, such as 13:15"
         raise BadInput(Fault(reason, column=stray))
@@ -273,7 +275,8 @@ def _find_wide(table: SeriesTable, chunk: Chunk, heading: str, report: Report) -
         return None
     unknown = set(layout.unknown) - set(_unknown(layout, (*DST_FLAGS, *ZONE_NAMES)))
     unit_header = next(iter(_unknown(layout, _UNIT_NAMES)), None)
-    split = {at: _name_and_unit(header) for at, header in enumerate(chunk.headers) if header in unknown - {unit_header}}
+    unknown -= {unit_header}
+    split = {at: _name_and_unit(header) for at, header in enumerate(chunk.headers) if header in unknown}
     names = {at: name for at, (name, _) in split.items() if not _NO_SERIES.fullmatch(name.lower())}
     by_time = time_column(layout) is None
     if not by_time:
@@ -305,7 +308,7 @@ def _lone_values(
     return WideLayout({places[0]: {}}, _value_header(table, {unit}, ""), unit_header, unit, drops_gaps=False)
 
 
-_DATED = re.compile(r"[0-9][/.-].+[ T][0-9]{1,2}:")
+_DATED = re.compile(r"[0-9][/.-].{1,40}[ T][0-9]{1,2}:")
 _VAGUE_TIME = re.compile(r"(date|read)?time(stamp)?|hour|interval")
 
 
@@ -355,7 +358,7 @@ def _layout(table: Table, chunk: Chunk, log: FaultLog, used: str | None = None) 
         raise BadInput(Fault(f"begins with {given}, and must begin with a header, such as {','.join(missing)}"))
     time = time_column(layout) if isinstance(table, SeriesTable) else None
     has_time_in_rows = time is not None and not layout.sources[time.name].header.endswith(ORIGIN)
-    not_ignored = [used, *_unknown(layout, DST_FLAGS if has_time_in_rows else ())]
+    not_ignored = {used, *_unknown(layout, DST_FLAGS if has_time_in_rows else ())}
     for header in (header for header in layout.unknown if header.strip() and header not in not_ignored):
         log.add(table.ignored_column(header, absent))
     # pandas leaves the first column, its index, without a name.

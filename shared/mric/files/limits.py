@@ -26,7 +26,7 @@ MOST_CELLS = 50_000_000
 
 # It looks behind for the space, since a pattern that begins with a letter is found much faster.
 _PLACE = re.compile(rb"""r(?<=\sr)\s*=\s*["']([A-Za-z]*)([0-9]{1,12})""")
-_SHARED_CELL = re.compile(rb"""\st\s*=\s*["']s["'][^>]*>\s*<(?:\w+:)?v>([0-9]{1,12})""")
+_SHARED_CELL = re.compile(rb"""\st\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>([0-9]{1,12})""")
 _SHARED_TEXT_START = re.compile(rb"<(?:\w+:)?si[\s>/]")
 _USUAL_TEXT_BYTES = 200
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from mric.common.arrays import Bools
 from mric.files.grids import Chunk, distinct_cells
-from mric.files.headers import ColumnLayout
+from mric.files.headers import SHORT_TEXT, ColumnLayout
 from mric.files.notation import read_number
 from mric.tables.kinds import Choice, Day, Instant, Month, Number, Whole
 from mric.tables.schema import DELETED, HOUR_ENDING, INTERVAL_END, MINUTES, STAND_INS, SeriesTable, Table
@@ -26,9 +26,11 @@ LABEL_WORD = re.compile(
     r"period|report|interval|usage|use|load|demand|energy|consumption|output|capacity|reads?|[mkg]wh?)\b",
     re.IGNORECASE,
 )
-TOTAL_OF = re.compile(rf".*(?:\b|sub)totals?\W*(?:\(.*\))?|\W*(?:{_STATISTIC})(?: (?:of|for) |:).*", re.IGNORECASE)
-NAME_OF_A_TOTAL = re.compile(rf"(?:.*\W)?(?:{_SUM})\W*|totals? (?:of|for) .*", re.IGNORECASE)
-_NEVER_A_NAME = re.compile(r"\W*(?:grand totals?|(?:.* )?sub[ -]?totals?(?:\W.*)?)\W*", re.IGNORECASE)
+TOTAL_OF = re.compile(
+    rf"{SHORT_TEXT}.*(?:\b|sub)totals?\W*(?:\(.*\))?|\W*+(?:{_STATISTIC})(?: (?:of|for) |:).*", re.IGNORECASE
+)
+NAME_OF_A_TOTAL = re.compile(rf"{SHORT_TEXT}(?:.*\W)?(?:{_SUM})\W*|totals? (?:of|for) .*", re.IGNORECASE)
+_NEVER_A_NAME = re.compile(rf"{SHORT_TEXT}\W*(?:grand totals?|(?:.* )?sub[ -]?totals?(?:\W.*)?)\W*", re.IGNORECASE)
 NOTE_OPENING = re.compile(
     r"[©†‡]|//|[-=_~`]{3}|[(\[][0-9a-z][)\]]|[^0-9]*[a-z)]:(?:\s|$)|(?:(?:report|file|data|last|date) )?"
     r"(?:generated|created|exported|printed|prepared|downloaded|updated|extracted)\b|"

@@ -83,6 +83,10 @@ class KeyedRows:
             self._revisions[key] = version.revision
             self.listing.put(key, version.row)
 
+    def outranked_count(self) -> int:
+        """Returns the number of rows that a higher revision among these rows outranks."""
+        return len(self._versions) - len(self._revisions)
+
     def place(self, key: str) -> Place:
         return self._versions[key, self._revisions[key]][1]
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any, TextIO
 
 from mric.common.faults import BadInput, Fault
+from mric.files.swap import replacing_files
 from mric.tables.catalog import RESULT_TABLES
 from mric.tables.kinds import INSTANT, MONEY
 from mric.tables.schema import DECIMALS, Column, ResultRow, ResultTable
@@ -115,12 +116,9 @@ def write_results(
 ) -> None:
     """Every table is written in full before any replaces an earlier one, so a failed run leaves those whole."""
     check_results_folder(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
+    with replacing_files(folder) as scratch:
         for table in tables:
-            with Path(scratch, f"{table.name}.csv").open("w", encoding="utf-8", newline="") as stream:
+            with (scratch / f"{table.name}.csv").open("w", encoding="utf-8", newline="") as stream:
                 write_csv(table, rows_of(table), stream)
                 stream.flush()
                 os.fsync(stream.fileno())
-        for table in tables:
-            Path(scratch, f"{table.name}.csv").replace(folder / f"{table.name}.csv")

@@ -3,8 +3,9 @@
 An assignment is a dated row that puts a DRA in a DRR, or a DRR or a DG asset in a resource.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
+from itertools import takewhile
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -43,11 +44,12 @@ def in_force(assignments: Sequence[Assignment], day: date) -> Assignment | None:
 
 def positions_in_force(assignments: Sequence[Dated], days: Ints) -> Ints:
     """Returns, for each of many days, the position of the assignment in force, or -1 where there is none."""
-    positions = np.full(len(days), -1)
+    earliest = int(days.min()) if len(days) else 0
+    by_day = np.full(int(days.max(initial=earliest)) - earliest + 1, -1)
     for position, row in sorted(enumerate(assignments), key=lambda pair: pair[1].first_day):
         first, last = clock.day_number(row.first_day), clock.day_number(row.last_day or date.max)
-        positions[(days >= first) & (days <= last)] = position
-    return positions
+        by_day[max(first - earliest, 0) : max(last + 1 - earliest, 0)] = position
+    return by_day[days - earliest]
 
 
 def in_force_where(assignments: Sequence[Assignment], days: Ints, holds: Callable[[Assignment], bool]) -> Bools:
@@ -73,6 +75,23 @@ def held_under(assignments: Sequence[Assignment], day: date) -> tuple[Assignment
         return max(ended, key=lambda pair: (pair[1], pair[0].first_day))
     first = min(assignments, key=lambda row: row.first_day)
     return first, first.first_day
+
+
+def held_under_each(assignments: Sequence[Assignment], days: Iterable[date]) -> Iterator[tuple[Assignment, date]]:
+    """Yields `held_under` for each of some rising days, in one pass over the assignments."""
+    to_come = sorted(assignments, key=lambda row: row.first_day)[::-1]
+    begun, ended = list[Assignment](), list[Assignment]()
+    for day in days:
+        while to_come and to_come[-1].first_day <= day:
+            begun.append(to_come.pop())
+        while begun and not covers(begun[-1], day):
+            ended = [held_under([*ended, begun.pop()], day)[0]]
+        if not begun:
+            yield held_under(ended or to_come[-1:], day)
+            continue
+        # Of those that begin on one day, the first that was given counts.
+        alike = takewhile(lambda row: row.first_day == begun[-1].first_day, reversed(begun))
+        yield held_under([*alike][::-1], day)
 
 
 DG_PREFIX, UNIT_PREFIX = "dg/", "unit/"

@@ -1,6 +1,5 @@
 """A sweep checks every scenario, and then accredits each as an overlay on the case."""
 
-import tempfile
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -13,6 +12,7 @@ from mric.common.faults import BadInput, Fault
 from mric.common.progress import Progress, silent
 from mric.files.case import Case
 from mric.files.rows import KeyedRows
+from mric.files.swap import replacing_files
 from mric.files.writer import check_results_folder, write_results
 from mric.graph import dependency_keys
 from mric.graph.memory import CaseContext, MemoryContext
@@ -121,15 +121,10 @@ def sweep(
         _index_in_advance(case)
     for context in contexts.values():
         context.workers, context.scheduler = workers, scheduler
-    out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=out, prefix=".sweeping-") as scratch:
-        done = Sweep(_accredit_all(contexts, Path(scratch), at_once, progress))
-        write_results(Path(scratch), done.rows, SWEEP_TABLES)
+    with replacing_files(out) as scratch:
+        done = Sweep(_accredit_all(contexts, scratch, at_once, progress))
+        write_results(scratch, done.rows, SWEEP_TABLES)
         _check_folders(out, done.summaries)
-        for table in sorted(Path(scratch).rglob("*.csv")):
-            target = out / table.relative_to(scratch)
-            target.parent.mkdir(exist_ok=True)
-            table.replace(target)
     return done
 
 

@@ -4,7 +4,6 @@ Every document is made from the result tables alone, so a case and a running sys
 """
 
 import re
-import tempfile
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
@@ -16,6 +15,7 @@ from typing import NamedTuple
 from mric.common.faults import BadInput, Fault
 from mric.common.progress import Progress, silent
 from mric.common.rounding import exact, total
+from mric.files.swap import replacing_files
 from mric.files.writer import check_results_folder, write_results
 from mric.settlement import reports
 from mric.settlement.periods import first_day, group_by_key
@@ -133,32 +133,36 @@ def write_settlement(out: Path, rows_of: RowsOf, report_version: str | None, pro
     # Rows that the documents need are made once. The rest are too many to keep.
     kept_rows_of = cache(lambda table: list(rows_of(table)))
     kept = SETTLEMENT_RESULTS if report_version else (STATEMENTS, PERFORMANCE_PAYMENTS)
-    write_results(out, lambda table: (kept_rows_of if table in kept else rows_of)(table), SETTLEMENT_RESULTS)
-    return write_documents(out, kept_rows_of, report_version, progress)
+    with replacing_files(out, lambda: _earlier_documents(out, report_version)) as scratch:
+        write_results(scratch, lambda table: (kept_rows_of if table in kept else rows_of)(table), SETTLEMENT_RESULTS)
+        return _write_texts(scratch, kept_rows_of, report_version, progress)
 
 
 def write_documents(out: Path, rows_of: RowsOf, report_version: str | None, progress: Progress = silent) -> Written:
     """Writes the statements, and also the reports if it is told which version of settlement the rows are of."""
     check_folders(out, report_version is not None)
+    with replacing_files(out, lambda: _earlier_documents(out, report_version)) as scratch:
+        return _write_texts(scratch, rows_of, report_version, progress)
+
+
+def _earlier_documents(out: Path, report_version: str | None) -> list[Path]:
+    names = {STATEMENTS_FOLDER: _FILE_NAME} | ({} if report_version is None else {REPORTS_FOLDER: reports.FILE_NAME})
+    return [path for folder, name in names.items() for path in (out / folder).glob("*") if name.fullmatch(path.name)]
+
+
+def _write_texts(out: Path, rows_of: RowsOf, report_version: str | None, progress: Progress) -> Written:
     statements = (
         (f"statement_{reports.in_file_name(name)}_{month}.txt", text) for name, month, text in statement_texts(rows_of)
     )
-    count = _replace_files(out / STATEMENTS_FOLDER, statements, _FILE_NAME)
+    count = _write_files(out / STATEMENTS_FOLDER, statements)
     if report_version is None:
         return Written(count, None, rows_of)
     progress("Writing reports", 0)
-    texts = reports.report_texts(rows_of, report_version)
-    return Written(count, _replace_files(out / REPORTS_FOLDER, texts, reports.FILE_NAME), rows_of)
+    return Written(count, _write_files(out / REPORTS_FOLDER, reports.report_texts(rows_of, report_version)), rows_of)
 
 
-def _replace_files(folder: Path, texts: Iterable[tuple[str, str]], earlier: re.Pattern[str]) -> int:
-    """Writes each file name's text, removes what an earlier run left under such names, and returns the count."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
-        for name, text in texts:
-            Path(scratch, name).write_text(text, encoding="utf-8", newline="")
-        names = {path.replace(folder / path.name).name for path in list(Path(scratch).iterdir())}
-    for path in list(folder.iterdir()):
-        if path.name not in names and earlier.fullmatch(path.name) and path.is_file():
-            path.unlink()
-    return len(names)
+def _write_files(folder: Path, texts: Iterable[tuple[str, str]]) -> int:
+    folder.mkdir()
+    for name, text in texts:
+        (folder / name).write_text(text, encoding="utf-8", newline="")
+    return len(list(folder.iterdir()))

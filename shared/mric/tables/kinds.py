@@ -21,7 +21,7 @@ NOT_AVAILABLE = "#n/a"
 CONVERTED_DECIMALS = 10
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]+)?")
 _EPOCH = datetime(1970, 1, 1)
 # Python's own parser is too forgiving: it takes 13.30 as a fraction of a second after 13:00.
 _ISO_TIME = re.compile(

@@ -5,7 +5,7 @@ import pytest
 from mric_infra.local import SERVICES, Installed, make_plan
 from mric_infra.ports import PortClaims
 from mric_infra.servers import DURABLE
-from mric_infra.state import SERVERS, HomeState
+from mric_infra.state import HomeState
 from tests.support.servers import KAFKA_IMAGE, REDIS_IMAGE
 from tests.system.deploy.compose import SECRETS, compose_config
 
@@ -48,11 +48,12 @@ def test_it_runs_the_launchers_services_with_the_same_settings(containers, tmp_p
         plan = make_plan(HomeState(tmp_path), Installed(kafka=None, redis="redis-server"), SERVICES, claims)
 
     provider = {"MRIC_JWKS_URL", *(f"MRIC_JWT_{name}" for name in ("ISSUER", "AUDIENCE", "KEY", "PARTICIPANT_CLAIM"))}
-    assert set(containers) == {*SERVERS, *SERVICES}
+    assert set(containers) == {"kafka", "redis", *SERVICES}
     for name in SERVICES:
         assert containers[name]["command"][1:] == plan.program(name).command[1:]
         # The launcher passes on its own environment, and compose only what it names.
         passed_on = {"simulation": {"MRIC_SCHEDULER"}, "gateway": provider}.get(name, set())
+        passed_on |= {"MRIC_KAFKA_USERNAME", "MRIC_KAFKA_PASSWORD"}
         assert containers[name]["environment"].keys() == plan.program(name).environment.keys() | passed_on
 
 

@@ -16,7 +16,6 @@ from mric.files.writer import write_results
 from mric.pipeline import accredit
 from mric_infra.local import SERVICES
 from mric_infra.ports import LOOPBACK, PortClaims, kafka_answers
-from mric_infra.state import SERVERS
 from tests.deploy.queries import ALERTS, MONITORING, PANELS
 from tests.support.cases import write_case
 from tests.support.markets import STUDY, market
@@ -26,6 +25,8 @@ from tests.system.deploy.tools import answers, find_tool, serving
 from tests.system.support.clients import api_client, needs_a_password
 from tests.system.support.kernels import lend_kernels
 from tests.system.support.system import assert_same_tables, is_ready, probe
+
+SERVERS = ("kafka", "redis")
 
 
 @pytest.fixture(scope="module")

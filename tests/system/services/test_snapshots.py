@@ -17,7 +17,8 @@ from mric.files.case import read_case
 from mric.pipeline import accredit
 from mric.tables.catalog import RESULT_TABLES
 from mric_services.common.settings import read_settings
-from mric_services.kafka.clients import Producer, TopicEnds
+from mric_services.kafka.clients import TopicEnds
+from mric_services.kafka.producer import Producer
 from mric_services.snapshots.storage import SnapshotStore
 from tests.support.cases import write_case
 from tests.support.markets import STUDY, market

@@ -94,7 +94,7 @@ export class Monitor {
   }
 }
 
-function warningsOf({ failure, outages, rebuilding, problems, services_down: down, records }) {
+function warningsOf({ failure, outages, rebuilding, problems, set_aside: setAside, services_down: down, records }) {
   if (failure) return [`${failure.message.replace(/\.$/, "")}. What is shown may be out of date, and will catch up by itself.`];
   if (outages.length) return outages.map((outage) => `${outage.replace(/\.$/, "")}.`);
   if (rebuilding) return ["The results are being rebuilt from Kafka, and will return by themselves."];
@@ -102,5 +102,6 @@ function warningsOf({ failure, outages, rebuilding, problems, services_down: dow
   return [
     down?.length > 0 && `Results are not being updated while these services are down: ${down.join(", ")}.`,
     problems.length > 0 && records > 0 && `Some results are missing or are the last sound ones: ${problems[0]}${more}.`,
+    setAside.length > 0 && `Some rows are set aside until they are corrected: ${setAside[0]}${setAside.length > 1 ? ", and more" : ""}.`,
   ].filter(Boolean);
 }

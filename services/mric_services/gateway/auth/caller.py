@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import lru_cache
 
@@ -16,12 +16,19 @@ from mric.tables.kinds import INSTANT
 from mric.tables.schema import KEY_SEPARATOR, InputTable, Open, Owned, ResultRow, ResultTable, Sender
 from mric_services.gateway.auth.registry import KIND_OF_COLUMN, PARTICIPANT, RESOURCE, Registry, Subject
 from mric_services.kafka.topics import TABLE_OF_TOPIC
+from mric_services.operator import receipts
 from mric_services.store.backlog import NO_STUDY
 from mric_services.store.ingest import Rejection
 
 OTHERS_FAULT = Fault("Input that is not yours leaves some results out of date; the operator can see which")
 
 _ID_FIELD = re.compile(r'"(\w+_id)"\s*:\s*("(?:[^"\\]|\\.)*"|\d+\b)')
+
+
+def ids_in(record: str) -> list[tuple[str, str]]:
+    """Returns each column of a registry's ids, with its id, in JSON that may be cut short or broken."""
+    found = (field for field in _ID_FIELD.findall(record) if field[0] in KIND_OF_COLUMN)
+    return [(name, str(msgspec.json.decode(text)).strip()) for name, text in found]
 
 
 def readers_of(rule: Owned, registry: Registry, row: ResultRow) -> set[str | None]:
@@ -40,17 +47,13 @@ def readers_of(rule: Owned, registry: Registry, row: ResultRow) -> set[str | Non
     return registry.parties(subject, day) & named if named else registry.parties(subject, day)
 
 
-def without_withheld(rule: Open, row: ResultRow) -> ResultRow:
-    return row | dict.fromkeys(rule.withheld)
-
-
 @lru_cache(maxsize=1 << 16)
 def _day(interval_start: str) -> date:
     return clock.local_time(INSTANT.parse(interval_start)).date()
 
 
 @dataclass(frozen=True)
-class Caller:
+class Caller(receipts.Sender):
     """A caller is an operator, who sees everything, or a participant, who sees what `registry` gives it."""
 
     participant_id: str | None  # None for an operator
@@ -98,12 +101,11 @@ class Caller:
     def visible_rows(self, table: ResultTable, rows: Iterable[ResultRow]) -> Iterator[ResultRow]:
         """Yields the rows as this caller may have them. Call it before counting, adding up or paging."""
         rule = table.readers
-        if self.is_operator:
+        if (own := self.participant_id) is None:
             yield from rows
-        elif isinstance(rule, Open):
-            yield from (without_withheld(rule, row) for row in rows)
-        elif isinstance(rule, Owned):
-            yield from (row for row in rows if self.participant_id in readers_of(rule, self.registry, row))
+        elif rule is not None:
+            mine = (row for row in rows if isinstance(rule, Open) or own in readers_of(rule, self.registry, row))
+            yield from (table.as_shown(row, own) for row in mine)
 
     def key_test(self, table: ResultTable) -> Callable[[str], bool] | None:
         """Returns a test of whether a first key can have a row of the caller's, if the registry alone can tell."""
@@ -117,8 +119,18 @@ class Caller:
 
     def problems(self, faults: Iterable[Fault]) -> list[str]:
         """Returns the steps' faults that lie in the caller's own rows. One more line stands for all the others."""
-        visible = dict.fromkeys(fault if self._sees_fault(fault) else OTHERS_FAULT for fault in faults)
-        return [str(fault) for fault in visible]
+        return list(dict.fromkeys(self._worded(fault if self._sees_fault(fault) else OTHERS_FAULT) for fault in faults))
+
+    def set_aside(self, faults: Iterable[Fault]) -> list[str]:
+        """Returns why rows of the caller's are set aside. Of others' rows it says nothing."""
+        return [self._worded(fault) for fault in faults if self._sees_fault(fault)]
+
+    def holds(self, column: str, name: str) -> bool:
+        """Says whether the id in such a column is the caller's on any day."""
+        return self.is_operator or self.participant_id in self.registry.holders((KIND_OF_COLUMN[column], name))
+
+    def _worded(self, fault: Fault) -> str:
+        return str(fault if self.is_operator else replace(fault, hint=""))
 
     def problems_header(self, faults: Iterable[Fault]) -> dict[str, str]:
         """Returns a header that counts the problems, for an answer that has no room to list them."""
@@ -133,10 +145,10 @@ class Caller:
             return True
         column = _subject_column(TABLE_OF_TOPIC.get(rejection.topic))
         try:
-            ids = [(name, str(msgspec.json.decode(text))) for name, text in _ID_FIELD.findall(rejection.value or "")]
+            ids = ids_in(rejection.value or "")
         except ValueError:
             return False
-        named = [(KIND_OF_COLUMN[name], text.strip()) for name, text in ids if name in KIND_OF_COLUMN]
+        named = [(KIND_OF_COLUMN[name], text) for name, text in ids]
         is_own_key = rejection.key is None or not any(
             self.registry.holders((kind, rejection.key)) - {None, self.participant_id} for kind, _ in named
         )
@@ -146,7 +158,7 @@ class Caller:
         return self.registry.holders(subject) == {self.participant_id}
 
     def _sees_fault(self, fault: Fault) -> bool:
-        if self.is_operator or fault == NO_STUDY:
+        if self.is_operator or fault == NO_STUDY or fault.owner == self.participant_id:
             return True
         column = _subject_column(INPUT_TABLES.get(fault.table or ""))
         if column is None or fault.key is None:

@@ -17,7 +17,7 @@ from mric_services.gateway.auth.registry import PARENTS, Registry, RegistryBuild
 from mric_services.gateway.topic_reader import ASK_DEADLINE_S, TopicReader
 from mric_services.kafka import topics
 from mric_services.kafka.clients import Offsets, Partition
-from mric_services.kafka.inputs import decode_input, last_fresh_start, order_stamp
+from mric_services.kafka.inputs import input_record, order_stamp, read_fresh_starts
 from mric_services.kafka.topics import TABLE_OF_TOPIC
 from mric_services.operator.tokens import Claim, TokenIndex, read_access_entry
 from mric_services.snapshots.reproducing import read_spans, remaining_spans
@@ -53,9 +53,9 @@ class AccessState:
             if isinstance(entry, Claim) and entry.fresh_starts == self.fresh_starts:
                 self._claim(entry)
             return
-        self._times_ms[partition] = max(self._times_ms[partition], record.timestamp)
+        *_, time_ms, _key, _value, content = input_record(record)
+        self._times_ms[partition] = max(self._times_ms[partition], time_ms)
         stamp = order_stamp(self._times_ms[partition], partition)
-        content = decode_input(partition[0], record.value)
         if isinstance(content, Version):
             self.builder.apply(TABLE_OF_TOPIC[partition[0]], content, stamp)
         elif isinstance(content, Study) and stamp >= self._study_stamp:
@@ -77,6 +77,7 @@ class AccessFollower:
         self._reader: TopicReader | None = None
         self._moved = asyncio.Event()
         self._why_not = "The gateway is reading its tokens and the registry from Kafka"
+        self.outage: str | None = None  # why it last failed, until it follows Kafka again
 
     async def current(self) -> AccessState:
         """Returns the state with all that Kafka had acknowledged at the call, whichever gateway or command sent it."""
@@ -104,21 +105,21 @@ class AccessFollower:
                         self._reader = None
             except Unavailable as reason:
                 log.warning("%s; trying again", reason)
-                self._why_not = str(reason)
+                self._why_not = self.outage = str(reason)
                 await asyncio.sleep(RETRY_S)
 
     async def _follow(self, reader: TopicReader) -> None:
         """Applies records until the next fresh start."""
         ends = await reader.ends()
-        count, floors = await last_fresh_start(self._settings)
+        fresh = await read_fresh_starts(self._settings)
         starts = {at: ends[at] for at in ends if at[0] == topics.FRESH_STARTS}
-        if sum(starts.values()) != count:
+        if sum(starts.values()) != fresh.end:
             return
-        reader.seek({at: floors.get(at, 0) for at in reader.partitions} | starts)
-        state, self._why_not = AccessState(count), "The gateway is behind Kafka, or Kafka does not answer"
+        reader.seek({at: fresh.first_offsets.get(at, 0) for at in reader.partitions} | starts)
+        state, self._why_not = AccessState(fresh.number), "The gateway is behind Kafka, or Kafka does not answer"
         while True:
             if self._reader or _has_reached(reader, ends):
-                self.last_known, self._reader = state, reader
+                self.last_known, self._reader, self.outage = state, reader, None
                 self._moved.set()
                 self._moved = asyncio.Event()
             for partition, (records, stop) in (await reader.fetch()).items():

@@ -10,9 +10,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from mric.common import clock
+from mric.files.case import Case
 from mric.files.records import Version
-from mric.registry.membership import held_under
-from mric.tables.schema import Table
+from mric.registry.membership import held_under, held_under_each
+from mric.tables.catalog import INPUT_TABLES
+from mric.tables.schema import RowTable, Table
 
 PARTICIPANT, RESOURCE, DRR, ASSET, MEASURE, TRADE = "participant", "resource", "DRR", "asset", "measure", "trade"
 
@@ -31,6 +33,8 @@ PARENTS = {
     "ee_measures": ("resource_id",),
     "score_trades": ("seller_id", "buyer_id"),
 }
+
+MANY_LINKS = 8
 
 Subject = tuple[str, str]
 """A subject is a kind and an id."""
@@ -83,6 +87,7 @@ class Registry:
     def __init__(self, entries: Mapping[Subject, Entries], as_of: date | None = None) -> None:
         self.entries, self._as_of = entries, as_of or date.max
         self._tenures: dict[Subject, Tenures] = {}
+        self._parties: dict[tuple[Subject, date | None], set[str | None]] = {}
 
     def holder(self, subject: Subject, day: date | None = None) -> str | None:
         """Returns who holds a subject on a day, or else on `as_of`."""
@@ -101,13 +106,21 @@ class Registry:
         """
         if subject[0] == PARTICIPANT:
             return {subject[1]}
+        if len(self.entries.get(subject, ())) < MANY_LINKS:
+            return self._find_parties(subject, day)
+        if (subject, day) not in self._parties:
+            self._parties[subject, day] = self._find_parties(subject, day)
+        return self._parties[subject, day]
+
+    def _find_parties(self, subject: Subject, day: date | None) -> set[str | None]:
         links = self.links(subject)
         if subject[0] == TRADE:
             links = [entry.link for entry in self.entries[subject].values() if entry.link]
         elif links and day is not None and subject[0] != RESOURCE:
             link, day = held_under(links, day)
             links = [link]
-        return {party for link in links for parent in link.parents for party in self.parties(parent, day)}
+        parents = {parent for link in links for parent in link.parents}
+        return {party for parent in parents for party in self.parties(parent, day)}
 
     def links(self, subject: Subject) -> list[Link]:
         """Returns a subject's links that count or, when all are withdrawn, those that last did."""
@@ -131,14 +144,20 @@ class Registry:
             return ((date.min, None),)
         days = {date.min, *(link.first_day for link in links)}
         days |= {link.last_day + timedelta(days=1) for link in links if link.last_day < date.max}
-        days |= {day for link in links for day, _ in self.tenures(link.parents[0])}
+        days |= {day for parent in {link.parents[0] for link in links} for day, _ in self.tenures(parent)}
         tenures: list[tuple[date, str | None]] = []
-        for day in sorted(days):
-            link, nearest_day = held_under(links, day)
+        for day, (link, nearest_day) in zip(sorted(days), held_under_each(links, sorted(days)), strict=True):
             holder = self.holder(link.parents[0], nearest_day)
             if not tenures or holder != tenures[-1][1]:
                 tenures.append((day, holder))
         return tuple(tenures)
+
+    def participants(self) -> list[str]:
+        return sorted(name for kind, name in self._parents if kind == PARTICIPANT)
+
+    def held_by(self, participant_id: str, kind: str) -> list[str]:
+        """Returns the ids of this kind that a participant holds on any day."""
+        return [name for its, name in self.entries if its == kind and participant_id in self.holders((its, name))]
 
     def mentions(self, subject: Subject) -> bool:
         """Says whether a registry row has this id or points to it, withdrawn rows included."""
@@ -163,9 +182,9 @@ class RegistryBuilder:
     """A builder applies records by the services' own rule, so that both agree on which row counts."""
 
     def __init__(self) -> None:
-        self._entries: dict[Subject, Entries] = {}
+        self._entries: dict[Subject, dict[tuple[str, str], Entry]] = {}
+        self._unshared: set[Subject] = set()  # those whose entries no registry has, so that they may be changed
         self._ranks: dict[tuple[str, str], tuple[Rank, Rank]] = {}  # of the record that counts, and of the link's
-        self.revised_tables: set[str] = set()  # those with any revision above zero
         self._as_of: date | None = None
         self._registry: Registry | None = None
         self._digests: dict[str | None, str] | None = None
@@ -179,17 +198,13 @@ class RegistryBuilder:
         if rank >= top:
             entry, top = replace(entry, is_deleted=link is None), rank
         self._ranks[key] = top, link_rank
-        if version.revision:
-            self.revised_tables.add(table.name)
         if entry != entries.get(key):
-            self._entries[subject], self._registry = {**entries, key: entry}, None
+            if subject not in self._unshared:
+                self._entries[subject] = dict(entries)
+                self._unshared.add(subject)
+            self._entries[subject][key], self._registry = entry, None
             if subject[0] != MEASURE:  # they come by the thousand
                 self._digests = None
-
-    def revision(self, table: Table, version: Version) -> int:
-        """Returns the revision of the record that counts for this one's key."""
-        ranks = self._ranks.get((table.name, version.key))
-        return ranks[0][0] if ranks else 0
 
     def set_as_of(self, as_of: date) -> None:
         if as_of != self._as_of:
@@ -203,5 +218,16 @@ class RegistryBuilder:
 
     def registry(self) -> Registry:
         if self._registry is None:
-            self._registry = Registry(dict(self._entries), self._as_of)
+            self._registry, self._unshared = Registry(dict(self._entries), self._as_of), set()
         return self._registry
+
+
+def registry_of_case(case: Case) -> Registry:
+    builder = RegistryBuilder()
+    for table in (INPUT_TABLES[name] for name in PARENTS):
+        assert isinstance(table, RowTable)
+        for version in case.keyed(table).versions():
+            builder.apply(table, version, 0)
+    if case.study:
+        builder.set_as_of(case.study.as_of)
+    return builder.registry()

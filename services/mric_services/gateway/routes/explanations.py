@@ -1,10 +1,11 @@
 """These routes say why a resource has its MRIC, what would change it, and how it has moved."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse
 
 from mric.common.faults import BadInput, quote
 from mric.explain import model
@@ -16,12 +17,14 @@ from mric.files.records import decode_json
 from mric.registry.membership_steps import NotFound, Viewer
 from mric.scenarios.edits import Edits, parse_edits, parse_request
 from mric.scenarios.what_if import WhatIf, what_if
-from mric.tables.catalog import INPUT_TABLES
-from mric_services.gateway.access import ThisCaller, costly
+from mric.tables.catalog import INPUT_TABLES, RESULT_TABLES
+from mric.tables.schema import ResultRow, ResultTable
+from mric_services.dashboard.report import report_page
+from mric_services.gateway.access import IN_TURN, ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
-from mric_services.gateway.bodies import read_body
+from mric_services.gateway.bodies import MOST_RECORDS, read_body
 from mric_services.gateway.context import ContextQuery, ThisGateway
-from mric_services.gateway.result_rows import LARGEST_PAGE_ROWS
+from mric_services.gateway.result_rows import LARGEST_PAGE_ROWS, matching_rows
 from mric_services.gateway.writes import check_what_if
 from mric_services.history.entries import HistoryEntry
 from mric_services.history.storage import read_history
@@ -29,10 +32,12 @@ from mric_services.store.context import TracedRedisContext
 
 ADVICE_POINTS = FLEET_POINTS = 5
 SIMULATION_POINTS = 20
+REPORT_POINTS = 20
 MOST_QUICK_EDITS = 200
+LARGEST_QUICK_BYTES = 1 << 18
 
 router = APIRouter(tags=["explanations"])
-history_router = APIRouter(tags=["history"])
+history_router = APIRouter(tags=["history"], dependencies=[IN_TURN])
 
 _ROWS = {"type": "array", "items": {"type": "object"}}
 _WHAT_IF_BODY = {
@@ -66,15 +71,16 @@ def _about(caller: Caller, resource_id: str, query: ContextQuery) -> ContextQuer
 
 
 @router.get("/resources/{resource_id:path}/explanation", response_model=model.Explanation, dependencies=[costly()])
-async def get_explanation(resource_id: str, caller: ThisCaller, gateway: ThisGateway) -> Response:
+async def get_explanation(resource_id: str, request: Request, caller: ThisCaller, gateway: ThisGateway) -> Response:
     """Returns every step from the inputs to the MRIC of a resource or unit, with its waterfall and its profile."""
     query = _about(caller, resource_id, lambda context: explain(context, resource_id, caller.participant_id))
-    return await gateway.quick_queries.answer(caller, query)
+    return await gateway.quick_queries.answer(request, query)
 
 
 @router.get("/resources/{resource_id:path}/dispatches", response_model=model.Dispatches, dependencies=[costly()])
 async def get_dispatches(
     resource_id: str,
+    request: Request,
     caller: ThisCaller,
     gateway: ThisGateway,
     season: Literal["summer", "winter"] | None = None,
@@ -87,18 +93,19 @@ async def get_dispatches(
     picked: dict[str, Any] = {"season": season, "drr_id": drr_id, "asset_id": asset_id, "limit": limit, "skip": skip}
     own = caller.participant_id
     query = _about(caller, resource_id, lambda context: dispatches(context, resource_id, own, **picked))
-    return await gateway.quick_queries.answer(caller, query)
+    return await gateway.quick_queries.answer(request, query)
 
 
 @router.get("/resources/{resource_id:path}/advice", response_model=model.Advice, dependencies=[costly(ADVICE_POINTS)])
-async def get_advice(resource_id: str, caller: ThisCaller, gateway: ThisGateway) -> Response:
+async def get_advice(resource_id: str, request: Request, caller: ThisCaller, gateway: ThisGateway) -> Response:
     """Lists what would raise the MRIC, the largest gain first. Each item's `changes` is the what-if behind its gain."""
     query = _about(caller, resource_id, lambda context: advise(context, resource_id, caller.participant_id))
-    return await gateway.slow_queries.answer(caller, query)
+    return await gateway.slow_queries.answer(request, query)
 
 
 @router.get("/fleet", response_model=model.FleetAnalyses, dependencies=[costly(FLEET_POINTS)])
 async def get_fleet(
+    request: Request,
     caller: ThisCaller,
     gateway: ThisGateway,
     participant_id: Annotated[str | None, Query(description="By default all that the caller may see.")] = None,
@@ -108,7 +115,33 @@ async def get_fleet(
     if participant_id is not None and not caller.sees_participant(participant_id):
         raise HTTPException(403, "A participant may analyse only its own fleet")
     whose = caller.participant_id or participant_id
-    return await gateway.slow_queries.answer(caller, lambda context: fleet_analyses(context, whose, year=year))
+    return await gateway.slow_queries.answer(request, lambda context: fleet_analyses(context, whose, year=year))
+
+
+@router.get("/report", response_class=HTMLResponse, dependencies=[costly(REPORT_POINTS)])
+async def get_report(
+    request: Request,
+    caller: ThisCaller,
+    gateway: ThisGateway,
+    participant_id: Annotated[str | None, Query(description="By default all that the caller may see.")] = None,
+) -> Response:
+    """Returns the dashboard as one HTML file, with only what one participant may see. An operator may name any."""
+    if participant_id is not None and not caller.sees_participant(participant_id):
+        raise HTTPException(403, "A participant may have only its own report")
+    reader = caller
+    if caller.is_operator and participant_id is not None:
+        reader = Caller(participant_id, may_write=False, registry=(await gateway.access.current()).registry)
+        if participant_id not in reader.registry.participants():
+            raise HTTPException(404, f"There is no participant {quote(participant_id)}")
+
+    def page(context: TracedRedisContext) -> Response:
+        def rows_of(table: ResultTable) -> Iterator[ResultRow]:
+            return reader.visible_rows(table, matching_rows(context.view, table, {}, reader.key_test(table)))
+
+        html = report_page(context, rows_of, RESULT_TABLES.values(), "the running system", reader.participant_id)
+        return HTMLResponse(html, headers={"Content-Disposition": 'attachment; filename="report.html"'})
+
+    return await gateway.slow_queries.answer(request, page)
 
 
 @router.post(
@@ -127,20 +160,24 @@ async def post_what_if(
     It answers against the last MRI hours unless `resimulate` is true, and `basis` says which it did.
     """
     body = await read_body(request)
-    gateway.charge(caller, 1 + (len(body) >> 20))
+    gateway.limits.charge(caller, 1 + (len(body) >> 20))
 
     def checked() -> tuple[Edits, bool]:
         changes, is_asked = parse_request(decode_json(body))
+        rows = sum(len(each) for each in changes.values() if type(each) is list) if type(changes) is dict else 0
+        if rows > MOST_RECORDS and not caller.is_operator:
+            raise HTTPException(413, f"A participant's what-if may have {MOST_RECORDS:,} rows")
         edits = parse_edits(changes)
         check_what_if(gateway, caller, {INPUT_TABLES[name]: rows for name, rows in changes.items()})
         return edits, is_asked or resimulate
 
-    edits, simulates = await run_in_threadpool(checked)
+    async with gateway.limits.turn(request, "quick" if len(body) < LARGEST_QUICK_BYTES else "slow") as turn:
+        edits, simulates = await turn.run(checked)
     if simulates:
-        gateway.charge(caller, SIMULATION_POINTS)
+        gateway.limits.charge(caller, SIMULATION_POINTS)
     pool = gateway.slow_queries if simulates or _is_wide(edits) else gateway.quick_queries
     own = caller.participant_id
-    return await pool.answer(caller, lambda context: what_if(context, edits, resimulate=simulates, participant_id=own))
+    return await pool.answer(request, lambda context: what_if(context, edits, resimulate=simulates, participant_id=own))
 
 
 def _is_wide(edits: Edits) -> bool:

@@ -16,7 +16,7 @@ from mric.tables.schema import ResultRow, ResultTable
 from mric.tables.settlement import PERFORMANCE_PAYMENTS, STATEMENTS
 from mric_services.common.errors import StartOver, Unavailable
 from mric_services.dashboard.content import ListedResource, directory
-from mric_services.gateway.access import ANY_CALLER, ThisCaller, costly
+from mric_services.gateway.access import ANY_CALLER, IN_TURN, ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.context import Gateway, ThisGateway, json_response, named_table
 from mric_services.gateway.result_rows import (
@@ -38,18 +38,20 @@ from mric_services.operator.status import Health
 from mric_services.store.context import NotYet, RedisContext, rejected_records, stored_study
 from mric_services.store.ingest import Rejection
 
-router = APIRouter(tags=["results"])
+router = APIRouter(tags=["results"], dependencies=[IN_TURN])
 
 
 @dataclass(frozen=True)
 class ResultsPage(Page[ResultRow]):
     problems: list[str]
+    set_aside: list[str]
 
 
 @dataclass(frozen=True)
 class Rejections:
     rows: list[Rejection]
     total: int
+    set_aside: list[str]
 
 
 class EventStream(StreamingResponse):
@@ -74,7 +76,7 @@ def get_results(
     declared = named_table(RESULT_TABLES, table)
     caller.require_table(declared)
     filters = filters_of(declared, request)
-    gateway.charge(caller, FORMAT_POINTS[form])
+    gateway.limits.charge(caller, FORMAT_POINTS[form])
     with gateway.whole_view() as (view, backlog):
         after = parse_cursor(declared, cursor) if cursor else None
         rows = caller.visible_rows(declared, matching_rows(view, declared, filters, caller.key_test(declared), after))
@@ -86,7 +88,8 @@ def get_results(
     if form != "json":
         headers |= {"Link": f'<{request.url.include_query_params(cursor=following)}>; rel="next"'} if following else {}
         return download(declared, page, form, headers)
-    return json_response(ResultsPage(page, following, caller.problems(backlog.problems)), headers)
+    faults = caller.problems(backlog.problems), caller.set_aside(backlog.set_aside)
+    return json_response(ResultsPage(page, following, *faults), headers)
 
 
 @router.get("/study", dependencies=[ANY_CALLER])
@@ -106,17 +109,20 @@ def get_rejected(
     limit: Limit = None,
     skip: Annotated[int, Query(ge=0, description="Records to pass over.")] = 0,
 ) -> Rejections:
-    """Lists the records that could not be used, each with its reason and origin."""
-    with gateway.whole_view() as (view, _):
+    """Lists the records that could not be used, each with its reason and origin, and why any rows are set aside."""
+    with gateway.whole_view() as (view, backlog):
         records = [*filter(caller.sees_rejection, rejected_records(view))]
-    return Rejections(records[skip : skip + (limit or PAGE_ROWS)], len(records))
+    return Rejections(records[skip : skip + (limit or PAGE_ROWS)], len(records), caller.set_aside(backlog.set_aside))
 
 
 @router.get("/status")
 async def get_status(gateway: ThisGateway, caller: ThisCaller) -> Health:
-    """Returns health and lag, as in `mric status --json`. A participant's `problems` and `rejected` are its own."""
+    """Returns health and lag, as in `mric status --json`. A participant is told only of its own faults."""
     health = await gateway.monitor.health()
-    if caller.is_operator or not (health.problems or health.rejected):
+    if caller.is_operator:
+        return health
+    health = replace(health, evaluations=None)
+    if not (health.problems or health.rejected or health.set_aside):
         return health
     return await run_in_threadpool(_own_share, gateway, caller, health)
 
@@ -127,8 +133,9 @@ def _own_share(gateway: Gateway, caller: Caller, health: Health) -> Health:
         with gateway.whole_view() as (view, backlog):
             rejected = sum(map(caller.sees_rejection, rejected_records(view)))
     except (StartOver, Unavailable):
-        return replace(health, problems=[], rejected=None)
-    return replace(health, problems=caller.problems(backlog.problems), rejected=rejected)
+        return replace(health, problems=[], rejected=None, set_aside=[])
+    problems, set_aside = caller.problems(backlog.problems), caller.set_aside(backlog.set_aside)
+    return replace(health, problems=problems, rejected=rejected, set_aside=set_aside)
 
 
 @router.get("/stream", response_class=EventStream, status_code=200, dependencies=[costly()])

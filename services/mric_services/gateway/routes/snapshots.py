@@ -1,4 +1,4 @@
-"""These routes make, list, read, compare and reproduce snapshots."""
+"""These routes make, list, read, compare, reproduce and delete snapshots."""
 
 import asyncio
 import sys
@@ -16,12 +16,13 @@ from pydantic import BaseModel
 from mric.common.faults import BadInput
 from mric.tables.schema import ResultRow
 from mric_services.common.errors import Unavailable
-from mric_services.gateway.access import OPERATOR_ONLY, ThisCaller, costly
+from mric_services.gateway.access import IN_TURN, OPERATOR_ONLY, ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.context import ThisGateway, json_response, named_table
 from mric_services.gateway.result_rows import PAGE_ROWS, Limit, Page, Rows, WantedFormat, download, filters_of
 from mric_services.snapshots.comparing import Comparison, compare_sides, read_side
 from mric_services.snapshots.creating import NotCaughtUp, create_snapshot
+from mric_services.snapshots.deleting import delete_snapshot
 from mric_services.snapshots.reproducing import Reproduction
 from mric_services.snapshots.storage import (
     TODAY,
@@ -89,7 +90,15 @@ async def get_snapshot(name: str, caller: ThisCaller, gateway: ThisGateway) -> S
         return _described(await gateway.snapshots.get(name), caller)
 
 
-@router.get("/snapshots/{name}/results/{table}", response_model=Page[ResultRow], dependencies=[costly()])
+@router.delete("/snapshots/{name}", status_code=204, dependencies=[OPERATOR_ONLY, costly(HEAVY_POINTS)])
+async def delete_named_snapshot(name: str, gateway: ThisGateway) -> None:
+    """Deletes a snapshot and its rows for good. Its name is not used again."""
+    gateway.require_ready()
+    with _refusals():
+        await delete_snapshot(gateway.snapshots, name)
+
+
+@router.get("/snapshots/{name}/results/{table}", response_model=Page[ResultRow], dependencies=[costly(), IN_TURN])
 async def get_snapshot_results(
     name: str,
     table: str,
@@ -125,7 +134,7 @@ async def get_snapshot_results(
     return await run_in_threadpool(page)
 
 
-@router.get("/snapshots/{name}/compare", dependencies=[costly()])
+@router.get("/snapshots/{name}/compare", dependencies=[costly(), IN_TURN])
 async def get_comparison(
     name: str,
     caller: ThisCaller,

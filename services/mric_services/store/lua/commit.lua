@@ -6,7 +6,7 @@ end
 local clock = redis.call('INCR', prefix .. CLOCK)
 
 for _ = 1, take_count() do
-  local key, change, value, problem = take(), take(), take(), take()
+  local key, change, value = take(), take(), take()
   local node = step .. '|' .. key
   redis.call('ZREM', prefix .. DIRTY .. step, key)
   redis.call('ZREM', prefix .. LATEST .. step, key)
@@ -18,10 +18,13 @@ for _ = 1, take_count() do
   if change ~= 'none' then
     touch('value:' .. node, clock)
   end
-  if problem == '' then
-    redis.call('HDEL', prefix .. PROBLEMS, node)
-  else
-    redis.call('HSET', prefix .. PROBLEMS, node, problem)
+  for _, list in ipairs({PROBLEMS, SET_ASIDE}) do
+    local faults = take()
+    if faults == '' then
+      redis.call('HDEL', prefix .. list, node)
+    else
+      redis.call('HSET', prefix .. list, node, faults)
+    end
   end
   for _ = 1, take_count() do
     local dependency_key = take()

@@ -1,4 +1,4 @@
--- Comes before every script but `open`, `purge` and `dirty`.
+-- Comes before every script but `open`, `purge`, `dirty` and `probe`.
 -- ARGV[1] is the caller's generation, and `take` returns the arguments after it, one by one.
 local view = redis.call('HMGET', VIEW_KEY, 'generation', 'prefix')
 if view[1] ~= ARGV[1] then

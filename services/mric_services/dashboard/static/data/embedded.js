@@ -5,9 +5,9 @@ import { Refusal } from "./http.js";
 export class Embedded {
   isLive = false;
 
-  constructor({ tables, resources, fleet, headroom, explained, catalog, as_of }) {
+  constructor({ tables, resources, fleet, headroom, explained, catalog, as_of, participant }) {
     const answers = { resources: { rows: resources }, headroom: { rows: headroom }, fleet, study: { as_of } };
-    Object.assign(this, { tables, catalog, answers, explained: new Map(explained) });
+    Object.assign(this, { tables, catalog, participant, answers, explained: new Map(explained) });
   }
 
   async rows(table, filters = {}) {

@@ -82,6 +82,8 @@ function demand(view) {
     );
     fill(notes, noteList(requirement.notes));
     table.set(points);
+    chart.element.hidden = points.every((point) => point[basis.mw] == null); // withheld, as its notes say
+    if (chart.element.hidden) return;
     return chart.set(curve(points, requirement, prices.find(inZone), basis));
   };
   const tables = ["demand_curves", "requirements", "auction_prices"];

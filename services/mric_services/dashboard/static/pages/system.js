@@ -33,7 +33,7 @@ function health(view, status) {
       tile("Last simulation", age(now.simulation_age_s), now.simulation_age_s != null && "ago"),
       tile("Rejected", number(now.rejected, 0), now.rejected === 1 ? "record" : "records"),
     );
-    const listed = [...now.outages, ...now.problems];
+    const listed = [...now.outages, ...now.problems, ...now.set_aside.map((reason) => `Set aside: ${reason}`)];
     if (troubles.dataset.listed === String(listed)) return;
     troubles.dataset.listed = listed;
     fill(troubles, listed.length > 0 && notice("caution", h("ul.notes", listed.map((text) => h("li", text)))));

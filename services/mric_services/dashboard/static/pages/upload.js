@@ -2,7 +2,7 @@
 
 import { json, query } from "../data/http.js";
 import { fill, h } from "../dom.js";
-import { count } from "../format.js";
+import { count, number } from "../format.js";
 import * as column from "../widgets/columns.js";
 import { button, disclosure, field, select, whileBusy } from "../widgets/controls.js";
 import { faultTable, refusal } from "../widgets/faults.js";
@@ -17,10 +17,35 @@ const EXPECTED = [
   { ...column.text("meaning", "Meaning", (text, { options }) => [text.replaceAll("`", ""), options && ` One of ${options.join(", ")}.`]), isProse: true },
 ];
 
+const MOVED = [
+  column.resource(),
+  column.named("season", "Season"),
+  column.amount("mric_before_mw", "MRIC before", "MW", 3),
+  column.amount("mric_after_mw", "MRIC after", "MW", 3),
+  column.change("gain_mw", "Change"),
+];
+const MOVED_STATEMENTS = [column.text("participant_id", "Participant"), column.text("month", "Month"), column.money("before", "Total before"), column.money("after", "Total after")];
+
 /** `meter_reads-july.csv` is of `meter_reads`. The longest name wins. */
 function guessTable(fileName, names) {
   const stem = `_${fileName.toLowerCase().replace(/[^a-z]+/g, "_")}_`;
   return names.filter((name) => stem.includes(`_${name}_`)).sort((first, second) => second.length - first.length)[0] ?? "";
+}
+
+function standing({ rows, counted, outranked, waiting }, check) {
+  if (counted == null) return h("p.about", "It is not known yet which rows count.");
+  const parts = [`${number(outranked, 0)} outranked by a stored revision`, `${number(waiting, 0)} waiting for an id`];
+  return counted < rows && notice("caution", `Rows that ${check ? "would " : ""}count: ${number(counted, 0)}; ${parts.join("; ")}.`);
+}
+
+function effects({ moved, moved_statements: statements, set_aside: setAside }) {
+  if (!moved) return h("p.about", "The results have not caught up yet, and will follow by themselves.");
+  return [
+    setAside.map((reason) => notice("caution", `Set aside: ${reason}`)),
+    moved.length + statements.length === 0 && h("p.about", "No MRIC and no statement moved."),
+    moved.length > 0 && new Table("MRIC that moved", MOVED, { pageRows: 10 }).set(moved).element,
+    statements.length > 0 && new Table("Statements that moved", MOVED_STATEMENTS, { pageRows: 10 }).set(statements).element,
+  ];
 }
 
 async function outcomeOf(file, table, check) {
@@ -30,12 +55,14 @@ async function outcomeOf(file, table, check) {
   const body = await file.arrayBuffer().catch(() => null);
   if (!body) return notice("bad", "The file has changed or gone since it was chosen. Choose it again.");
   try {
-    const { rows, warnings } = await json(`uploads/${table}${query({ filename: file.name, check })}`, { method: "POST", body });
+    const receipt = await json(`uploads/${table}${query({ filename: file.name, check })}`, { method: "POST", body });
+    const { rows, warnings } = receipt;
     if (rows === 0) return notice("bad", "The file has no rows. Nothing was sent.");
     const done = check ? `No error in ${count(rows, "row")}. Nothing has been sent.` : `Sent ${count(rows, "row")} of ${table}.`;
-    return [notice("good", done), warnings.length > 0 && [notice("caution", `${count(warnings.length, "warning")}.`), faultTable("Warnings", warnings)]];
+    const doubts = warnings.length > 0 && [notice("caution", `${count(warnings.length, "warning")}.`), faultTable("Warnings", warnings)];
+    return [notice("good", done), standing(receipt, check), doubts, !check && effects(receipt)];
   } catch (failure) {
-    return [refusal(failure, "Nothing was sent."), failure.willPass && !check && h("p.about", "Some rows may have landed. It is safe to send the file again.")];
+    return [refusal(failure, "Nothing was sent."), failure.willPass && !check && h("p.about", "Either all of the rows count or none does. It is safe to send the file again.")];
   }
 }
 

@@ -11,7 +11,8 @@ const LATEST = 200;
 const CAUSES = {
   own_data: "Its own data",
   mri_hours: "The MRI hours",
-  both: "Its data and the MRI hours",
+  class: "Its class or its donors",
+  both: "More than one of these",
   first: "First accredited",
   defined: "Became defined",
   undefined: "Became undefined",
@@ -26,7 +27,8 @@ const COLUMNS = [
   column.mric("MRIC", 3),
   column.change("change_mw", "Change"),
   column.change("own_data_mw", "Own data"),
-  column.change("mri_hours_mw", "MRI hours"),
+  { ...column.change("class_mw", "Class"), isWanted: (row) => row.class_mw },
+  column.change("hours_mw", "MRI hours"),
   column.remarks(["preview"]),
 ];
 
@@ -48,7 +50,7 @@ export function history(view) {
     // An entry is written after its result, and no event announces it.
     clearTimeout(timer);
     if (pending) timer = setTimeout(() => view.changed(["history"]), ASK_AGAIN_MS);
-    return rows;
+    return rows.map((row) => ({ ...row, hours_mw: row.mri_hours_mw && row.mri_hours_mw - row.class_mw }));
   };
   const draw = (rows) => {
     table.set(rows);
@@ -56,6 +58,6 @@ export function history(view) {
     return chart.set(figureOf(rows.toReversed()));
   };
   view.onLeave(() => clearTimeout(timer));
-  const options = { title: "History", about: "What moved it: its own data, or the system's MRI hours.", tables: ["accreditation", "history"], load, draw };
+  const options = { title: "History", about: "What moved it: its own data, its class, or the system's MRI hours.", tables: ["accreditation", "history"], load, draw };
   return resourcePanel(view, { ...options, empty: (rows) => rows.length === 0 && "Nothing has been recorded yet." }, chart.element, table.element).element;
 }
