@@ -73,6 +73,7 @@ nav:
       - operations/local.md
       - operations/deployment.md
       - operations/access.md
+      - operations/confidentiality.md
       - operations/servers.md
       - operations/clusters.md
       - operations/monitoring.md

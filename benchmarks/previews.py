@@ -69,7 +69,11 @@ class Changes:
             metered = [row for row in intervals if row["source"] == "metered"]
             if metered and dra.drr_id in self.drrs:
                 row = {"asset_id": dra.asset_id, "interval_start": metered[-12]["interval_start"], "minutes": 60}
-                yield "meter_reads", row | {"mw": -dra.max_load_mw}, self.drrs[dra.drr_id].resource_id
+                yield (
+                    "meter_reads",
+                    row | {"mw": -dra.max_load_mw * self.draw.uniform(0.9, 1)},
+                    self.drrs[dra.drr_id].resource_id,
+                )
 
     def dg_reads(self) -> Iterator[Change]:
         """An hour's output, a little above the asset's MCap, so that it sets a new one. No asset comes twice."""
@@ -107,15 +111,16 @@ def shows(table: str, old: Row, new: Row) -> bool:
     return new["mcap_mw"] != old["mcap_mw"]
 
 
-def latencies_s(system: System, case: Case, changes_of_a_kind: int) -> dict[str, list[float]]:
-    draw = random.Random(1)
+def latencies_s(system: System, case: Case, changes_of_a_kind: int, run: int = 1) -> dict[str, list[float]]:
+    """A later `run` on the same system makes other changes, at higher revisions."""
+    draw = random.Random(run)
     changes = Changes(system, case, draw)
     kinds = {"offer": changes.offers(), "DRA read": changes.dra_reads(), "DG read": changes.dg_reads()}
     planned = [(kind, next(kinds[kind])) for kind in islice(cycle(kinds), changes_of_a_kind * len(kinds))]
     producer = Producer({"bootstrap.servers": system.kafka, "linger.ms": 0, "log_level": 0})
     follower, found = Follower(system, changes.rows("accreditation")), {kind: [] for kind in kinds}
     with closing(follower.consumer):
-        for revision, (kind, (table, row, resource_id)) in enumerate(planned, start=1):
+        for revision, (kind, (table, row, resource_id)) in enumerate(planned, start=run * len(planned)):
             list(follower.moves(draw.expovariate(1 / MEAN_PAUSE_S)))
             producer.produce(f"mric.{table}", json.dumps(row | {"revision": revision}), next(iter(row.values())))
             producer.flush()

@@ -60,6 +60,7 @@ FORMS = {
     "text/csv": "CSV",
     "text/event-stream": "server-sent events",
     "text/plain": "text",
+    "text/html": "one HTML file",
     XLSX: "xlsx",
 }
 
@@ -92,9 +93,11 @@ def column_row(table: Table, column: Column) -> list[str]:
 def access(table: Table) -> str:
     if not isinstance(table, ResultTable):
         return f"Sent by {table.sender.value}."
-    if not isinstance(rule := table.readers, Open):
-        return f"A participant reads only the rows whose `{rule.subject}` is its own."
-    return f"A participant reads every row{f', with {names(rule.withheld)} empty' if rule.withheld else ''}."
+    rule = table.readers
+    pooled = f" It gets {names(rule.pooled)} only where `open_to` admits it." if rule.pooled else ""
+    if not isinstance(rule, Open):
+        return f"A participant reads only the rows whose `{rule.subject}` is its own.{pooled}"
+    return f"A participant reads every row{f', with {names(rule.withheld)} empty' if rule.withheld else ''}.{pooled}"
 
 
 def sections(tables: Iterable[Table]) -> Iterator[str]:

@@ -22,7 +22,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: Redis is away, is full or refuses the login. /readyz says which.
+          summary: Redis is away, is full, takes no writes or refuses the login. /readyz says which.
 
       - alert: MricKafkaAway
         expr: count((mric_lag_records != mric_lag_records) and ignoring (topic) (mric_marked_nodes >= 0))
@@ -30,6 +30,20 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Kafka is away or refuses the login, so no input is taken. /readyz says which.
+
+      - alert: MricCannotWork
+        expr: max by (service) (mric_outages) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.service }} cannot do its work. Its /readyz says why."
+
+      - alert: MricRowsSetAside
+        expr: max(mric_set_aside) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: The results go on without some rows. `mric rejected` says why.
 
       - alert: MricNoSoundResult
         expr: max(mric_problems) > 0

@@ -117,10 +117,8 @@ class Client:
                 request = partial(self._connection.ask, "POST", "/events", locate, content=body, params=params)
                 receipts.append(_despite_rate_limit(request))
             except (ClientError, BadInput) as error:
-                if receipts:
-                    error.add_note(
-                        f"Earlier requests sent rows of {', '.join(sent)}. It is safe to send everything again."
-                    )
+                earlier = f"rows of {', '.join(sent)}" if sent else "nothing"
+                error.add_note(f"Before this request, {earlier} had been sent. It is safe to send everything again.")
                 raise
             faults += locate(faults_of(receipts[-1]["warnings"], is_error=False))
             sent.update({name: len(records) for name, records in batch.items()})

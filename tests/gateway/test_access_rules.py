@@ -78,11 +78,21 @@ def test_a_row_is_read_by_whoever_held_its_subject_on_its_day(registry, table, r
     assert seen == {name: [row] if name in readers else [] for name in "PQ"}
 
 
-def test_only_the_operator_reads_the_size_of_a_class():
-    table, row = RESULT_TABLES["classes"], {"class": "dg/pv", "mcap_mw": 2.0, "dcap_mw": 1.0, "rmri": 0.5}
+@pytest.mark.parametrize(("open_to", "rmri"), [("all", 0.5), ("only P", 0.5), ("only Q", None), ("none", None)])
+def test_only_the_operator_reads_the_size_of_a_class_and_its_rmri_is_shown_where_it_gives_nobody_away(open_to, rmri):
+    table = RESULT_TABLES["classes"]
+    row = {"class": "dg/pv", "mcap_mw": 2.0, "dcap_mw": 1.0, "rmri": 0.5, "open_to": open_to}
 
-    assert list(Caller("P", False).visible_rows(table, [row])) == [row | {"mcap_mw": None, "dcap_mw": None}]
+    (shown,) = Caller("P", False).visible_rows(table, [row])
+
+    assert shown == row | {"mcap_mw": None, "dcap_mw": None, "rmri": rmri, "open_to": open_to if rmri else "none"}
     assert list(Caller(None, False).visible_rows(table, [row])) == [row]
+
+
+def test_a_snapshot_that_does_not_say_who_may_see_a_class_shows_it_to_none():
+    (shown,) = Caller("P", False).visible_rows(RESULT_TABLES["classes"], [{"class": "dg/pv", "rmri": 0.5}])
+
+    assert shown == {"class": "dg/pv", "rmri": None}
 
 
 def test_a_table_that_names_no_readers_is_the_operators_alone():

@@ -45,7 +45,7 @@ def test_a_file_that_is_only_checked_gets_a_receipt_with_its_warnings(app, ask):
     assert (answer.status_code, list(answer.json())) == (200, declared_fields(app, "Receipt"))
     assert answer.json()["rows"] == 1
     (warning,) = answer.json()["warnings"]
-    assert (list(warning), warning["column"]) == (declared_fields(app, "RowFault"), "hue")
+    assert (list(warning), warning["column"]) == (declared_fields(app, "RowError"), "hue")
 
 
 def test_bad_rows_are_named_by_row_and_column(ask):

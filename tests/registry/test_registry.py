@@ -1,15 +1,18 @@
 """These tests cover what belongs to whom on a day, and the hours that the load picks out."""
 
-from datetime import date
+import random
+from datetime import date, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from mric.common import clock
 from mric.common.calendar import SeasonYear
 from mric.common.faults import BadInput
 from mric.files.series import Series
 from mric.registry.hours import pick_study_hours, profile_year, provisional_notes, top_load_hours
-from mric.registry.membership import held_under, in_force, positions_in_force
+from mric.registry.membership import held_under, held_under_each, in_force, positions_in_force
 from mric.tables.registry import SYSTEM_LOAD, Dra
 from tests.support.cases import dates, day, hour
 
@@ -67,3 +70,19 @@ def test_the_top_hours_are_500_and_the_earlier_hour_wins_a_tie():
 )
 def test_the_profile_year_is_the_latest_earlier_one_whose_last_day_has_load(days, year):
     assert profile_year(np.array([day(text) for text in days], np.int64), date(2026, 5, 1)) == year
+
+
+def test_the_quick_ways_to_find_an_assignment_agree_with_the_rule():
+    days = [date(2025, 7, 1) + timedelta(days=number) for number in range(12)]
+    for seed in range(500):
+        draw = random.Random(seed)
+        spans = (sorted(draw.choices(days[1:-1], k=2)) for _ in range(draw.randint(1, 5)))
+        rows = [
+            SimpleNamespace(number=number, first_day=first, last_day=draw.choice([last, last, None]))
+            for number, (first, last) in enumerate(spans)
+        ]
+        distinct = list({row.first_day: row for row in rows}.values())
+        positions = positions_in_force(distinct, np.array([*map(clock.day_number, days)]))
+
+        assert list(held_under_each(rows, days)) == [held_under(rows, day) for day in days], seed
+        assert [[*distinct, None][at] for at in positions] == [in_force(distinct, day) for day in days], seed

@@ -7,6 +7,7 @@ from mric.common.faults import BadInput
 from mric.files.case import read_case
 from mric.graph.memory import MemoryContext
 from mric.pipeline import BEFORE_SIMULATION
+from mric.scenarios import rivals
 from mric.scenarios.edits import EditedContext, parse_edits
 from mric.scenarios.what_if import what_if
 from tests.support.cases import dates, series, write_case
@@ -193,7 +194,9 @@ def test_a_participant_is_told_nothing_of_the_others_that_its_change_moves_or_br
     everyone, own = what_if(context, changes), what_if(context, changes, participant_id="P")
 
     assert {each.resource_id for each in everyone.moved} == {"R2", "R1-b"}
-    assert own.rows == [row for row in everyone.rows if row["participant_id"] == "P"]
+    sizes = [(row["resource_id"], row["mcap_mw"]) for row in everyone.rows if row["participant_id"] == "P"]
+    assert [(row["resource_id"], row["mcap_mw"]) for row in own.rows] == sizes
+    assert (rivals.HELD in own.notes, rivals.HELD in everyone.notes) == (True, False)
     assert {each.resource_id for each in own.moved} == {"R2"}
 
     gap = {"btm_pv": [{"interval_start": TWO, "deleted": True}]}

@@ -1,5 +1,9 @@
 """Small cases, written in a few lines, and their results."""
 
+import base64
+import gzip
+import json
+import re
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -123,3 +127,9 @@ def warnings(folder, study="", **tables):
 def written_tables(folder):
     """Every file in a folder of results, to compare byte for byte."""
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.csv")}
+
+
+def report_content(page):
+    """The results that a report holds."""
+    packed = re.search(r'id="results">([^<]*)<', page)[1]
+    return json.loads(gzip.decompress(base64.b64decode(packed)))

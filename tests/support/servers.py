@@ -5,7 +5,7 @@ import os
 import shutil
 import subprocess
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
@@ -15,7 +15,15 @@ from mric_infra.files import quote_log
 from mric_infra.kafka_install import kafka_version
 from mric_infra.ports import LOOPBACK, PortClaims
 from mric_infra.processes import spawn
-from mric_infra.servers import DURABLE, SINGLE_NODE, find_kafka, find_redis, prepare_kafka, prepare_redis
+from mric_infra.servers import (
+    DURABLE,
+    SINGLE_NODE,
+    find_kafka,
+    find_redis,
+    new_cluster_id,
+    prepare_kafka,
+    prepare_redis,
+)
 
 KAFKA_IMAGE = f"apache/kafka:{kafka_version()}"
 REDIS_IMAGE = "redis:7.4"
@@ -71,6 +79,38 @@ def kafka_server(folder, properties=None, listeners=None):
             server = _process(program, folder / "kafka.log", answers)
         with server:
             yield f"{LOOPBACK}:{port}"
+
+
+class KafkaCluster(ExitStack):
+    """Three brokers as local processes, each of which is a controller too. None runs until it is started."""
+
+    def __init__(self, folder):
+        super().__init__()
+        claims, cluster_id = self.enter_context(PortClaims()), new_cluster_id()
+        self._folder, self._processes = folder, {}
+        self.ports, controllers = ([claims.claim() for _ in range(3)] for _ in range(2))
+        self.address = ",".join(f"{LOOPBACK}:{port}" for port in self.ports)
+        shared = {
+            "controller.quorum.voters": ",".join(f"{at}@{LOOPBACK}:{port}" for at, port in enumerate(controllers)),
+            **{f"{name}.replication.factor": "3" for name in ("offsets.topic", "transaction.state.log")},
+            "transaction.state.log.min.isr": "2",
+        }
+        self._programs = [
+            prepare_kafka(
+                installed_kafka(), folder / f"kafka-{at}", *own, shared | {"node.id": str(at)}, None, cluster_id
+            )
+            for at, own in enumerate(zip(self.ports, controllers, strict=True))
+        ]
+
+    def start(self, *numbers):
+        for number in numbers:
+            self._processes[number] = spawn(self._programs[number], self._folder / f"kafka-{number}.log")
+            self.callback(self.kill, number)
+        wait_for(lambda: all(ports.kafka_answers(self.ports[number]) for number in numbers), "the brokers")
+
+    def kill(self, number):
+        self._processes[number].kill()
+        self._processes[number].wait()
 
 
 @contextmanager

@@ -21,13 +21,10 @@ class ForbiddenRows(BadInput):
     """Some rows are not the caller's to send."""
 
 
-class RowFault(BaseModel):
+class RowError(BaseModel):
     row: int | None
     column: str | None
     message: str
-
-
-class RowError(RowFault):
     table: str | None = None
 
 

@@ -114,7 +114,7 @@ def redis_errors(settings: Settings) -> Iterator[None]:
 def check_can_work(settings: Settings, client: Any) -> None:
     """Raises unless Redis keeps every key, takes writes, and allows this user all that the services do."""
     if (policy := client.info("memory").get("maxmemory_policy", "noeviction")) != "noeviction":
-        raise BadSettings(f"Redis has maxmemory-policy {policy}, which would drop data unseen; it needs noeviction")
+        raise BadSettings(f"Redis has maxmemory-policy {policy}. Set it to noeviction, or it would drop data unseen")
     if denied := client.register_script(lua_source("probe"))(args=[KEY_COMMANDS]):
         raise Unavailable(
             f"Redis at {settings.redis} does not let its user {b', '.join(denied).decode()}; "

@@ -85,7 +85,7 @@ def held_under_each(assignments: Sequence[Assignment], days: Iterable[date]) -> 
         while to_come and to_come[-1].first_day <= day:
             begun.append(to_come.pop())
         while begun and not covers(begun[-1], day):
-            ended = [held_under([*ended, begun.pop()], day)[0]]
+            ended = [held_under([begun.pop(), *ended], day)[0]]
         if not begun:
             yield held_under(ended or to_come[-1:], day)
             continue

@@ -149,3 +149,21 @@ tests:
         eval_time: 12m
         exp_samples:
           - {labels: '{alertname="MricApiFailing"}', value: 1}
+
+  - name: a worker may not publish, and an offer has been set aside for long
+    interval: 1m
+    input_series:
+      - {series: 'mric_outages{service="active"}', values: 1x70}
+      - {series: 'mric_outages{service="meters"}', values: 0x70}
+      - {series: 'mric_set_aside', values: 1x70}
+    promql_expr_test:
+      - {expr: *others, eval_time: 4m, exp_samples: []}
+      - expr: *others
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="MricCannotWork"}', value: 1}
+      - expr: *others
+        eval_time: 62m
+        exp_samples:
+          - {labels: '{alertname="MricCannotWork"}', value: 1}
+          - {labels: '{alertname="MricRowsSetAside"}', value: 1}

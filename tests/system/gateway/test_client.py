@@ -132,7 +132,7 @@ def test_a_rate_limit_says_how_long_to_wait_and_a_send_waits(second_gateway, cli
 
     assert 0 < limit.value.retry_after_s <= 60
     assert len(waits) == mric_client.client.MOST_WAITS and min(waits) > 0
-    assert "Sent in full: no table" in stopped.value.__notes__[0]
+    assert "nothing had been sent" in stopped.value.__notes__[0]
 
 
 def test_inputs_without_a_sound_result_are_raised_and_warned_of(client):

@@ -18,7 +18,7 @@ import pytest
 from mric_infra import local
 from mric_infra.errors import LaunchError
 from mric_infra.processes import Identity
-from mric_infra.state import HomeState
+from mric_infra.state import KAFKA_DOOR, HomeState
 from tests.support.servers import installed_kafka, redis_server, wait_for
 from tests.system.support.clients import first_committed, needs_a_password, publish, redis_client
 
@@ -71,7 +71,7 @@ def test_data_outlives_a_crash_of_both_servers_and_a_move_to_other_ports(home):
     assert psutil.Process(pids(first)["kafka"]).name() == "java"
     listening = {
         connection.laddr
-        for pid in pids(first).values()
+        for pid in (*pids(first).values(), HomeState(home).running(KAFKA_DOOR).pid)
         for connection in psutil.Process(pid).net_connections()
         if connection.status == psutil.CONN_LISTEN
     }

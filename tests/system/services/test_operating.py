@@ -1,6 +1,7 @@
 """What an operator sees, and what a service refuses to start on."""
 
 import json
+import socket
 import subprocess
 import sys
 
@@ -10,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from mric_infra.local import SERVICES
 from tests.support.cases import series, write_case
-from tests.support.servers import PATIENCE_S, redis_server
+from tests.support.servers import PATIENCE_S, redis_server, wait_for
 from tests.system.support.clients import Sender
 from tests.system.support.system import probe
 
@@ -96,3 +97,42 @@ def test_send_publishes_nothing_of_a_case_with_an_error(system, case):
 
     assert "weather.csv, row 2, column dry_bulb_f: 'warm'" in refused.stderr
     assert system.status()["records"] == before
+
+
+def outages_by_process(system):
+    ports = {name: process.port for name, process in system.processes().items() if name not in ("kafka", "redis")}
+    answers = {name: probe(port, "/readyz") for name, port in ports.items()}
+    return {name: " ".join(answer.json()["reasons"]) for name, answer in answers.items() if answer.status_code == 503}
+
+
+@pytest.mark.parametrize(
+    ("harm", "cure", "reason"),
+    [
+        ("REPLICAOF 127.0.0.1 {closed}", "REPLICAOF NO ONE", "is read-only"),
+        ("CONFIG SET min-replicas-to-write 1", "CONFIG SET min-replicas-to-write 0", "NOREPLICAS"),
+        (
+            "ACL SETUSER default resetchannels",
+            "ACL SETUSER default allchannels",
+            "does not let its user publish, subscribe",
+        ),
+        ("ACL SETUSER default -zadd", "ACL SETUSER default +zadd", "does not let its user zadd"),
+    ],
+    ids=["a replica", "no replica to write to", "no channels", "a command"],
+)
+def test_every_probe_and_the_status_name_a_redis_that_answers_and_cannot_work(system, case, harm, cure, reason):
+    system.load(case)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        system.redis.execute_command(*harm.format(closed=closed.getsockname()[1]).split())
+        try:
+            outages, status = outages_by_process(system), system.status()
+            doctor = system.mric("doctor", status=1).stdout
+        finally:
+            system.redis.execute_command(*cure.split())
+
+    assert (len(outages), status["caught_up"]) == (6, False)
+    assert reason in outages["gateway"]
+    assert reason in status["outages"][0]
+    assert reason in doctor
+    wait_for(lambda: not outages_by_process(system), "the services to be ready")
+    system.assert_equals_batch(case)

@@ -75,7 +75,7 @@ def test_bad_records_are_listed_with_reason_and_origin_and_the_records_behind_th
         assert reason in record["reason"]
     published = latest_rows(system.kafka, ["mric.rejected"])["mric.rejected"]
     assert published == {(record["topic"], 0, record["offset"]): record for record in listed}
-    assert system.api.get("/v1/rejected").json() == {"rows": listed, "total": len(listed)}
+    assert system.api.get("/v1/rejected").json() == {"rows": listed, "total": len(listed), "set_aside": []}
     assert system.status()["rejected"] == len(listed)
     assert f"mric.units, partition 0, offset {listed[-1]['offset']}: " in system.mric("rejected").stdout
     assert f"{len(listed)} records could not be used" in system.mric("export", "--out", tmp_path / "out").stderr

@@ -6,6 +6,7 @@ import pytest
 
 from mric.tables.catalog import RESULT_TABLES, SETTLEMENT_RESULTS
 from tests.market.cases import tables as windy
+from tests.support.cases import note_names
 from tests.support.settlements import (
     CASES,
     DAY,
@@ -119,11 +120,15 @@ def test_an_events_cost_shows_while_it_lasts_and_follows_late_trades_and_withdra
 def test_a_missing_price_is_named_and_does_not_hold_back_the_cost_of_scarcity(system, tmp_path):
     system.load(write(tmp_path / "case", **everything() | {"prices": lmps([60] * 4, [300, None, 90, 90])}))
 
-    done = system.mric("export", "--out", tmp_path / "out", status=2)
+    done = system.mric("export", "--out", tmp_path / "out")
 
     assert "'ME' has no real_time LMP at 2018-08-28T17:00:00-04:00" in done.stderr
     assert system.rows("performance_payments", resource_id="R")[0]["payment"] == -380
-    assert system.rows("energy_settlement") == []
+    hours = system.rows("energy_settlement")
+    assert [(row["deviation_credit"] is None, "no_lmp" in note_names(row)) for row in hours[:2]] == [
+        (False,) * 2,
+        (True,) * 2,
+    ]
 
     system.post("prices", {"location": "ME", "market": "real_time", "interval_start": NEXT, "minutes": 60, "lmp": 80})
     system.assert_equals_batch(write(tmp_path / "mended", **everything()))

@@ -76,7 +76,11 @@ def test_it_is_reproduced_from_its_own_offsets_alone(system, frozen, api):
 
     assert (by_route["matched"], by_route["code_differs"], by_route["warnings"]) == (True, False, [])
     assert by_route["rows"] == sum(map(len, frozen.rows.values()))
-    assert by_route["records"] == sum(span["end"] - span["start"] for span in frozen.made["offsets"])
+    spans = {(span["topic"], span["partition"]): range(span["start"], span["end"]) for span in frozen.made["offsets"]}
+    stored = read_topics(system.kafka, dict(spans.keys()))
+    assert by_route["records"] == sum(
+        each.offset() in spans.get((each.topic(), each.partition()), ()) for each in stored
+    )
     assert "FCA 19 matched" in by_command
     assert "The code is the same" in by_command
 

@@ -15,6 +15,8 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, To
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from mric_services.common.settings import Settings
+from mric_services.kafka.clients import TopicEnds
 from tests.support.servers import PATIENCE_S
 
 
@@ -124,3 +126,13 @@ def first_committed(address, topic):
             return (await consumer.getone()).value
 
     return asyncio.run(asyncio.wait_for(run(), 120))
+
+
+def topic_ends(address, topics):
+    """Returns the offset after each partition's last record, whether or not its transaction has ended."""
+
+    async def ask():
+        async with TopicEnds(Settings(kafka=address, redis="unused:1")) as ends:
+            return await ends.of(topics)
+
+    return asyncio.run(ask())

@@ -46,7 +46,7 @@ _TABLES_BODY = {
 }
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Receipt(Effects):
     rows: int
     warnings: list[RowError]
@@ -163,7 +163,7 @@ async def _accept(
     effects, idle = await gateway.receipts.of(sent, caller, wait_for, publish if publishes else None)
     faults = [replace(fault, table=table.name) for table, each in tables.items() for fault in each.warnings]
     warnings = [RowError.model_validate(fault, from_attributes=True) for fault in (*faults, *idle)]
-    return Receipt(sum(each.rows for each in sent.values()), warnings, **vars(effects))
+    return Receipt(rows=sum(each.rows for each in sent.values()), warnings=warnings, **vars(effects))
 
 
 @router.put("/study", status_code=202, dependencies=[OPERATOR_ONLY])

@@ -12,6 +12,7 @@ from mric.tables.catalog import INPUT_TABLES, RESULT_TABLES
 from mric.tables.schema import Open
 from mric_services.gateway.auth.caller import OTHERS_FAULT
 from mric_services.gateway.result_rows import XLSX
+from tests.support.cases import note_names, report_content
 from tests.system.support.callers import make_token, participant
 from tests.system.support.clients import Sender
 from tests.system.support.rivals import (
@@ -75,14 +76,34 @@ def test_each_table_gives_all_its_own_rows_and_no_other(system, us):
     for name in RESULT_TABLES:
         whole = system.rows(name)
         if isinstance(RESULT_TABLES[name].readers, Open):
-            expected = [row | {"mcap_mw": None, "dcap_mw": None} if name == "classes" else row for row in whole]
+            expected = whole
         else:
             expected = [row for row in whole if OURS.intersection(map(row.get, (*SUBJECTS, "participant_id")))]
-        assert rows(us, name) == expected, name
+        assert rows(us, name) == [RESULT_TABLES[name].as_shown(row, US) for row in expected], name
         narrowed |= {name} if 0 < len(expected) < len(whole) else set()
 
     assert narrowed >= {"accreditation", "components", "assets", "asset_performance", "drr_profiles"}
     assert narrowed >= {"performance_factors", "methods", "deliverability", "auction_awards", "auction_blocks"}
+
+
+def test_a_total_that_two_participants_make_up_is_shown_to_neither(system, us):
+    for table, column in (("classes", "rmri"), ("auction_prices", "awarded_mw"), ("requirements", "passive_mric_mw")):
+        keys = {"season": "summer"} | ({"class": "dg/fuel_cell"} if table == "classes" else {})
+        (whole,), (ours,) = system.rows(table, **keys), rows(us, table, **keys)
+        assert whole[column] > 0
+        assert (ours[column], note_names(ours)) == (None, {"confidential"})
+    assert rows(us, "classes", season="summer", **{"class": "dg/pv"})[0]["rmri"] > 0  # it is alone in that one
+
+
+def test_its_report_holds_what_it_may_read_and_nothing_else(system, us):
+    own, by_operator = us.get("/v1/report"), system.api.get("/v1/report", params={"participant_id": US})
+    content = report_content(own.text)
+
+    assert content == report_content(by_operator.text)
+    assert content["tables"]["classes"] == rows(us, "classes")
+    assert {name for name, _ in content["explained"]} == {"R1", "R2", "S", "T0"}
+    assert MARK not in str(content)
+    assert MARK in str(report_content(system.api.get("/v1/report").text))
 
 
 def test_pages_hold_only_its_rows_and_their_cursors_name_no_other(us):
@@ -195,15 +216,26 @@ def test_it_sees_the_rejected_records_that_are_wholly_its_own(system, us):
     assert MARK not in str(seen)
 
 
-def test_a_problem_is_told_to_the_holder_of_its_row_alone(system, us):
+def test_a_row_that_is_set_aside_is_told_to_its_holder_alone(system, us):
     asset = {"asset_id": NAMES["G"], "first_day": "2020-01-01", "resource_id": NAMES["R1-b"]}
     system.post("dg_assets", asset | {"technology": "pv", "zone": MARK})
+    assert system.catch_up()["caught_up"]
+
+    for route in ("/v1/status", "/v1/results/accreditation", "/v1/rejected"):
+        assert us.get(route).json()["set_aside"] == []
+        assert MARK in str(participant(system, THEM).get(route).json()["set_aside"])
+    system.post("dg_assets", asset | {"technology": "fuel_cell"})
+    assert system.catch_up()["set_aside"] == []
+
+
+def test_a_problem_in_the_operators_model_is_one_line_that_names_nothing(system, us):
+    hour = {"profile_id": NAMES["W"], "interval_start": "2025-07-15T03:00"}
+    system.post("profiles", hour | {"deleted": True})
     assert MARK in str(system.catch_up()["problems"])
 
     for route in ("/v1/status", "/v1/results/accreditation"):
         assert us.get(route).json()["problems"] == [str(OTHERS_FAULT)]
-        assert MARK in str(participant(system, THEM).get(route).json()["problems"])
-    system.post("dg_assets", asset | {"technology": "fuel_cell"})
+    system.post("profiles", hour | {"value": 0.5})
 
 
 def test_an_asset_that_changes_hands_leaves_each_holder_its_own_days(system, us):

@@ -74,7 +74,7 @@ def test_an_unknown_column_is_a_warning_and_an_unknown_table_gets_the_nearest_na
     accepted = api.post("/v1/events/curtailments", json=[{"asset_id": "Z", "day": "2020-01-01", "why": "repairs"}])
     unknown = api.post("/v1/events/ofers", json=[])
 
-    assert [warning["column"] for warning in accepted.json()["warnings"]] == ["why"]
+    assert [warning["column"] for warning in accepted.json()["warnings"]] == ["why", "asset_id"]  # Z is no asset
     assert (unknown.status_code, api.get("/v1/results/units").status_code) == (404, 404)
     assert "offers" in unknown.json()["detail"]
 

@@ -1,0 +1,170 @@
+"""A send or an upload says what it did, counts whole or not at all, and leaves a fault with its owner."""
+
+import signal
+import subprocess
+
+import pytest
+from confluent_kafka import ConsumerGroupTopicPartitions
+from confluent_kafka.admin import AdminClient
+from pytest import approx
+
+from mric_services.kafka.topics import INPUT_TOPICS, input_topics_of
+from mric_services.store.view import WORKERS
+from tests.passive.test_rivals import DAYS, SHORT, reads
+from tests.passive.test_rivals import market as two_generators
+from tests.support.cases import dates, series, write_case
+from tests.support.servers import wait_for
+from tests.system.services.test_resource_history import DAY, MINE, history, write_market
+from tests.system.support.callers import participant
+from tests.system.support.clients import topic_ends
+from tests.system.support.rivals import EVERY_STUDY, NAMES, THEM, US, write_rivals
+from tests.system.support.system import MRIC
+
+OFFERS = "drr_id,interval_start,max_reduction_mw,revision"
+
+
+@pytest.fixture
+def small(system, tmp_path):
+    """Its resources have ids of their own, since a history outlasts a replaced case."""
+    folder = write_market(tmp_path / "small")
+    for path in (folder / "resources.csv", folder / "drrs.csv"):
+        path.write_text(path.read_text().replace(MINE, "MINE").replace("H2", "OTHER"))
+    system.load(folder)
+    return folder
+
+
+def upload(client, table, *lines, **query):
+    answer = client.post(f"/v1/uploads/{table}", content="\n".join(lines), params=query)
+    return answer.raise_for_status().json()
+
+
+def counts(receipt):
+    return tuple(receipt[name] for name in ("rows", "counted", "outranked", "waiting"))
+
+
+def test_a_receipt_says_which_rows_count_and_what_they_moved(system, small, tmp_path):
+    system.post("offers", {"drr_id": "D", "interval_start": f"{DAY}T18:00", "max_reduction_mw": 2, "revision": 3})
+    lines = [OFFERS, f"D,{DAY} 17:00,6,1", f"D,{DAY} 18:00,7,1", f"d,{DAY} 01:00,1,1", f"d,{DAY} 02:00,1,1"]
+
+    checked, receipt = (upload(system.api, "offers", *lines, check=check) for check in (True, False))
+
+    assert counts(checked) == counts(receipt) == (4, 1, 1, 2)
+    assert receipt["waiting_for"] == [{"table": "offers", "column": "drr_id", "id": "d", "rows": 2, "nearest": "D"}]
+    assert [warning["column"] for warning in receipt["warnings"]] == ["revision", "drr_id"]
+    assert [(row["resource_id"], row["mric_before_mw"], row["mric_after_mw"]) for row in receipt["moved"]] == [
+        ("MINE", 4, 6)
+    ]
+    assert (checked["moved"], receipt["moved_statements"]) == (None, [])
+
+    (folder := tmp_path / "correction").mkdir()
+    (folder / "offers.csv").write_text("\n".join(lines).replace(",6,1", ",5,1"))
+    done = system.mric("send", folder)
+    assert "1 row counts; 1 outranked; 2 waiting for an id" in done.stdout
+    assert "offers.csv, row 4, column drr_id: 'd' is not registered (the nearest is 'D')" in done.stderr
+    assert "is 1, and 'D' is stored at 3" in done.stderr
+    assert "1 accreditation row and 0 statements moved" in done.stdout
+
+
+def test_a_correction_right_behind_a_higher_revision_is_known_to_be_outranked(system, small):
+    for revision in range(2, 12):
+        row = {"asset_id": "A", "first_day": "2020-01-01", "drr_id": "D", "revision": revision}
+        unseen = system.api.post("/v1/events/dras", json=[row], params={"wait_for": "nothing"}).json()
+        receipt = system.api.post("/v1/events/dras", json=[row | {"revision": revision - 1}]).json()
+
+        assert (counts(unseen), counts(receipt)) == ((1, None, None, None), (1, 0, 1, 0))
+
+
+def test_an_oversized_offer_is_its_senders_alone_to_mend(system, tmp_path):
+    system.load(case := write_rivals(tmp_path / "case", EVERY_STUDY))
+    us, them, header = participant(system, US), participant(system, THEM, "write"), "resource_id,season,block,mw,price"
+    prices = system.rows("auction_prices")
+
+    receipt = upload(them, "capacity_offers", header, f"{NAMES['T1']},summer,2,5000,3")
+
+    assert "offers 5005 MW in summer, and its capacity (mcap_mw) is 20 MW" in receipt["set_aside"][0]
+    assert (system.catch_up()["caught_up"], us.get("/v1/status").json()["set_aside"]) == (True, [])
+    assert system.rows("auction_prices") == prices
+    assert "offers 5005 MW" in system.mric("export", "--out", tmp_path / "out").stderr
+    assert "offers 5005 MW" in system.mric("rejected").stdout
+    system.mric("snapshot", "create", "with an offer set aside")
+    system.mric("snapshot", "reproduce", "with an offer set aside")
+
+    mended = f"{NAMES['T1']},summer,2,5,3"
+    assert upload(them, "capacity_offers", header, mended)["set_aside"] == []
+    with (case / "capacity_offers.csv").open("a") as offers:
+        offers.write(f"{mended}\n")
+    system.assert_equals_batch(case)
+
+
+def test_a_rivals_reads_show_in_a_history_as_the_class_and_not_as_own_data(system, tmp_path):
+    system.load(write_case(tmp_path, "loss_factor = 1", **two_generators(reads("G", 2, 2), reads("F", 2, 2))))
+    history(system, resource_id="OURS")
+    assert SHORT in DAYS
+
+    system.post("meter_reads", {"asset_id": "G", "interval_start": f"{SHORT}T17:00", "minutes": 60, "mw": 1})
+
+    ours, theirs = (history(system, resource_id=name, season="summer")["rows"][0] for name in ("OURS", "THEIRS"))
+    assert (ours["cause"], ours["own_data_mw"], ours["class_mw"], ours["exact"]) == ("class", 0, approx(-0.5), True)
+    assert (theirs["cause"], theirs["own_data_mw"], theirs["class_mw"]) == ("own_data", approx(-0.5), 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "number"), [([], signal.SIGINT), (["--replace"], signal.SIGINT), (["--replace"], signal.SIGTERM)]
+)
+def test_a_send_that_is_stopped_half_way_leaves_the_system_as_it_was(system, small, tmp_path, options, number):
+    """Each row is a record, so that the sending takes a while."""
+    many = [line for day in dates("2020-01-01", 2000) for line in series("A", day, [1, None] * 12, 60)]
+    big = write_case(tmp_path / "big", offers=series("D", DAY, [9] * 24), meter_reads=many, resources=["NEW,P,adcr"])
+    before = topic_ends(system.kafka, INPUT_TOPICS)
+
+    with subprocess.Popen(
+        [MRIC, "send", big, *options], env=system.environment, stderr=subprocess.PIPE, text=True
+    ) as send:
+        for line in send.stderr:
+            if line.startswith("Sending"):
+                send.send_signal(signal.SIGSTOP)
+                break
+        while topic_ends(system.kafka, INPUT_TOPICS) == before:  # it runs a moment at a time
+            send.send_signal(signal.SIGCONT)
+            with pytest.raises(subprocess.TimeoutExpired):
+                send.wait(0.01)
+            send.send_signal(signal.SIGSTOP)
+        assert not system.api.get("/v1/status").json()["caught_up"]
+        send.send_signal(number)
+        send.send_signal(signal.SIGCONT)
+        said = send.stderr.read()
+
+    assert (send.returncode, "Nothing was sent" in said, "Traceback" in said) == (130, True, False)
+    system.assert_equals_batch(small)
+
+
+def test_several_tables_are_refused_or_taken_as_one(system, small):
+    asset = {"asset_id": "N", "first_day": "2020-01-01", "drr_id": "D"}
+    read = {"asset_id": "N", "interval_start": f"{DAY}T00:00", "minutes": 60, "mw": 1}
+    us, records = participant(system, "P", "write"), system.catch_up()["records"]
+
+    bad = us.post("/v1/events", json={"tables": {"dras": [asset], "meter_reads": [read | {"mw": "x"}]}})
+    theirs = us.post("/v1/events", json={"tables": {"dras": [asset], "meter_reads": [read | {"asset_id": "B"}]}})
+    assert (bad.status_code, bad.json()["errors"][0]["table"], theirs.status_code) == (422, "meter_reads", 403)
+    assert system.catch_up()["records"] == records
+
+    assert counts(us.post("/v1/events", json={"tables": {"meter_reads": [read], "dras": [asset]}}).json()) == (
+        2,
+        2,
+        0,
+        0,
+    )
+
+
+def test_kafkas_own_tools_see_no_lag_once_the_system_has_caught_up(system, small):
+    admin = AdminClient({"bootstrap.servers": system.kafka})
+
+    def committed(service):
+        (answer,) = admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(f"mric-{service}")]).values()
+        return {(each.topic, each.partition): each.offset for each in answer.result().topic_partitions}
+
+    system.mric("send", small)
+    for service in WORKERS:
+        ends = topic_ends(system.kafka, input_topics_of(service))
+        wait_for(lambda service=service, ends=ends: committed(service) == ends, f"the offsets of {service}")
+    assert sum(committed("active").values()) > 0
