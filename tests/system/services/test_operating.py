@@ -79,7 +79,7 @@ def test_a_topic_that_would_discard_history_is_refused_at_start(system, name, se
 
 def test_a_redis_that_would_evict_is_refused_at_start(system, tmp_path):
     with redis_server(tmp_path, directives={"maxmemory-policy": "allkeys-lru"}) as address:
-        assert "needs noeviction" in refusal(system, "meters", MRIC_REDIS=address)
+        assert "Set it to noeviction" in refusal(system, "meters", MRIC_REDIS=address)
 
 
 def test_a_bad_setting_is_named_and_its_value_is_not(system):
