@@ -15,7 +15,7 @@ from fastapi.routing import iter_route_contexts
 from prometheus_client import REGISTRY
 from pydantic import BaseModel
 
-from mric.common.notes import CATALOGUE
+from mric.common.notes.catalogue import CATALOGUE
 from mric.study import SeasonSettings, Study
 from mric.tables.catalog import INPUT_TABLES, RESULT_TABLES
 from mric.tables.schema import Column, Open, ResultTable, Table

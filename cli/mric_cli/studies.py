@@ -148,7 +148,7 @@ class CurveOptions:
 
     @property
     def settings(self) -> dict[str, object]:
-        from mric.study import DERIVED
+        from mric.study.market import DERIVED
 
         if self.voll is not None and self.net_cone is not None:
             raise typer.BadParameter("give --voll or --net-cone, since each sets the other")

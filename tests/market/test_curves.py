@@ -14,7 +14,7 @@ from mric.market.demand import never_rising
 from mric.market.prices import pricing
 from mric.market.steps.curves import scaled_supplies
 from mric.pipeline import accredit
-from mric.study import MarketSettings
+from mric.study.market import MarketSettings
 from tests.market.cases import DAY, passive, study, tables
 from tests.support.cases import Run, note_names, run, series, write_case
 from tests.support.markets import STUDY, market

@@ -14,7 +14,7 @@ from mric.common.packing import pack, unpack
 from mric.common.rounding import allocate
 from mric.settlement.all_steps import WITHOUT_SIMULATION
 from mric.settlement.pay_for_performance.payments import Member, reallocate
-from mric.study import VERSIONS
+from mric.study.settlement import VERSIONS
 from tests.support.cases import note_names, series
 from tests.support.settlements import HEADERS, T, drr, everything, intervals, scarce, settled
 

@@ -6,12 +6,12 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from mric.common.notes import MORE_THAN_LEFT, NO_SCORE_TO_TRADE
+from mric.common.notes.settlement import MORE_THAN_LEFT, NO_SCORE_TO_TRADE
 from mric.common.rounding import at_least_zero, cents
 from mric.settlement import compliance, energy, exposure, ncpc
 from mric.settlement.pay_for_performance import scores, stop_loss
 from mric.settlement.rulebook import Rulebook, dg_read_deadline, dra_read_deadline, trade_deadline
-from mric.study import INITIAL, RESETTLEMENT, Rules, SettlementSettings
+from mric.study.settlement import INITIAL, RESETTLEMENT, Rules, SettlementSettings
 from mric.tables.settlement import Emergency, ScoreTrade
 from tests.support.cases import seconds
 

@@ -27,7 +27,8 @@ from mric.comparison.subjects import (
 from mric.graph.step import StepContext, each_season, step
 from mric.passive.steps import dg_shape, ee_shape
 from mric.registry.membership import EE_CLASSES, dg_class, unit_class
-from mric.study import PERFECT, PERTURBATION, STUDY_FILE
+from mric.study import PERTURBATION, STUDY_FILE
+from mric.study.market import PERFECT
 from mric.tables.accreditation import Unit
 from mric.tables.comparison import METHODS, GroupMember
 from mric.tables.registry import ADCR, TECHNOLOGIES, Resource

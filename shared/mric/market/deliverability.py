@@ -8,7 +8,8 @@ import numpy as np
 
 from mric.common import clock
 from mric.common.arrays import Bools, Floats, Ints
-from mric.common.notes import OVER_ELIGIBLE, PARTIAL_AFTERNOONS, Note
+from mric.common.notes import Note
+from mric.common.notes.market import OVER_ELIGIBLE, PARTIAL_AFTERNOONS
 from mric.registry.membership import own_class, unit_class
 from mric.tables.accreditation import Unit
 from mric.tables.market import ClassRating, UnitEford

@@ -17,7 +17,8 @@ from mric.common.calendar import PEAK_KINDS
 from mric.common.disclosure import ALL, Part, narrowest, open_to
 from mric.common.estimates import Estimate
 from mric.common.losses import with_losses
-from mric.common.notes import CLOSING_POINT, MEETS_CAP, NO_MRI_HOURS, NO_SUPPLY, PASSIVE_LEFT_OUT, Note
+from mric.common.notes import NO_MRI_HOURS, Note
+from mric.common.notes.market import CLOSING_POINT, MEETS_CAP, NO_SUPPLY, PASSIVE_LEFT_OUT
 from mric.market.prices import Pricing, monthly_price
 from mric.tables.registry import ADCR
 from mric.tables.schema import SYSTEM_ZONE

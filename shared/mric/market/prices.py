@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from mric.common.calendar import SeasonYear
-from mric.common.notes import NO_NET_CONE, NO_PRICE_CAP, PRICE_AS_REPORTED, PRICE_PER_KW, VOLL_GIVEN, Note
-from mric.study import MarketSettings
+from mric.common.notes import Note
+from mric.common.notes.market import NO_NET_CONE, NO_PRICE_CAP, PRICE_AS_REPORTED, PRICE_PER_KW, VOLL_GIVEN
+from mric.study.market import MarketSettings
 
 SEASON_MONTHS = 6
 # Each table is by the year in which the June to May period begins (reported).

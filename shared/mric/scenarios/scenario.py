@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError
 
 from mric.common.faults import BadInput, Fault, quote, suggest
-from mric.study import Section, read_toml
+from mric.study import read_toml
+from mric.study.section import Section
 
 BASE = "base"  # the case as it stands, which every sweep includes
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from mric.common import clock
 from mric.common.arrays import Bools, Floats, Ints, look_up, runs
-from mric.common.notes import ALL_HOURS, MUST_OFFER, READ_LATE_FOR_INITIAL, READ_LATE_FOR_RESETTLEMENT, Note
+from mric.common.notes import Note
+from mric.common.notes.settlement import ALL_HOURS, MUST_OFFER, READ_LATE_FOR_INITIAL, READ_LATE_FOR_RESETTLEMENT
 from mric.files.series import Series
 from mric.settlement.rulebook import Deadline, Rulebook
-from mric.study import INITIAL, RESETTLEMENT
+from mric.study.settlement import INITIAL, RESETTLEMENT
 from mric.tables.schema import ACTUAL
 from mric.tables.settlement import MISSING_READS, NO_OFFER, MeterSubmission
 

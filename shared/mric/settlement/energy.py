@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from mric.common import notes
 from mric.common.losses import with_losses
 from mric.common.notes import Note
+from mric.common.notes import settlement as notes
 from mric.common.rounding import ZERO, allocate, cents, exact, total, total_or_none
 from mric.settlement.periods import ByInstant, group_by_key, hour_of, intervals_of, over_time
 from mric.tables.settlement import DAY_AHEAD, REAL_TIME

@@ -12,7 +12,7 @@ from mric.active.steps import offers_of
 from mric.common import clock
 from mric.common.arrays import Ints
 from mric.common.faults import Fault, hint_for_stray, quote
-from mric.common.notes import NO_LOAD_OBLIGATION
+from mric.common.notes.settlement import NO_LOAD_OBLIGATION
 from mric.common.rounding import ZERO, cents, exact, exact_by_time, total
 from mric.graph.step import StepContext, step
 from mric.settlement import energy, ncpc, periods, steps
@@ -31,7 +31,7 @@ from mric.settlement.periods import (
     month_of,
 )
 from mric.settlement.steps import WHOLE_MARKET, in_each_version, settled_drrs, table_step, whole_market
-from mric.study import RESETTLEMENT
+from mric.study.settlement import RESETTLEMENT
 from mric.tables import settlement as tables
 from mric.tables.active import OFFERS, StandingOffer
 from mric.tables.registry import Drr

@@ -15,13 +15,14 @@ from mric.adequacy.model import SeasonOutcome
 from mric.common import clock
 from mric.common.arrays import Bools, Floats, Ints
 from mric.common.losses import with_losses
-from mric.common.notes import NO_AUCTION_PRICES, REPORTED_PRICE, Note
+from mric.common.notes import Note
+from mric.common.notes.settlement import NO_AUCTION_PRICES, REPORTED_PRICE
 from mric.common.rounding import ZERO, cents, exact, total, total_or_none
 from mric.market.prices import CLEARING_PRICES, STARTING_PRICES
 from mric.settlement.pay_for_performance import stop_loss
 from mric.settlement.pay_for_performance.stop_loss import Terms
 from mric.settlement.periods import commitment_period, first_day
-from mric.study import Rules
+from mric.study.settlement import Rules
 from mric.tables.schema import ResultRow
 from mric.tables.settlement import PlannedObligation
 

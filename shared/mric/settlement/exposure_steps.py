@@ -9,9 +9,10 @@ import numpy as np
 from mric.accreditation.steps import accreditation, simulation
 from mric.active.profiles import adcr_supply_mw
 from mric.active.steps import adcr_profiles
-from mric.common import calendar, clock, notes
+from mric.common import calendar, clock
 from mric.common.arrays import Ints, look_up
-from mric.common.notes import Note
+from mric.common.notes import NO_STUDY_LOAD, Note
+from mric.common.notes import settlement as notes
 from mric.common.rounding import ZERO, exact
 from mric.graph.step import StepContext
 from mric.passive.steps import holdings
@@ -51,7 +52,7 @@ def _exposure_of(context: StepContext, plan: PlannedObligation) -> Exposure:
     cso_mw = mric_mw if plan.cso_mw is None else plan.cso_mw
     row = row._replace(simulation_id=run.simulation_id if run else None, cso_mw=cso_mw)
     if cso_mw is None:
-        return row.with_notes(notes.NO_SEASON_MRIC if run else notes.NO_STUDY_LOAD)
+        return row.with_notes(notes.NO_SEASON_MRIC if run else NO_STUDY_LOAD)
 
     delivery = calendar.delivery_season(plan.season, study.as_of)
     rules = {month: rulebook.on(first_day(month)) for month in months_of(delivery.hours * clock.HOUR_SECONDS)}
@@ -69,7 +70,7 @@ def _exposure_of(context: StepContext, plan: PlannedObligation) -> Exposure:
         row = row._replace(worst_payment=exposure.worst_payment(terms, rules), break_even_hours=even)
 
     if run is None:
-        return row.with_notes(notes.NO_STUDY_LOAD)
+        return row.with_notes(NO_STUDY_LOAD)
     outlook = exposure.NO_SCARCITY
     if len(hours := run.outcome.risk.short_hours):
         if isinstance(supply := _supply(context, plan, subject, hours, rules), Note):

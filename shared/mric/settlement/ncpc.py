@@ -9,14 +9,14 @@ from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
-from mric.common import notes
 from mric.common.clock import HOUR_SECONDS, SLOT_SECONDS, SLOTS_PER_HOUR
 from mric.common.losses import with_losses
 from mric.common.notes import Note
+from mric.common.notes import settlement as notes
 from mric.common.rounding import ZERO, allocate, cents, exact, total, total_or_none
 from mric.settlement.energy import Interval, Registration, by_hour, worth
 from mric.settlement.periods import group_by_key, hour_of
-from mric.study import Rules
+from mric.study.settlement import Rules
 from mric.tables import settlement as tables
 from mric.tables.settlement import DAY_AHEAD, REAL_TIME, CancelledStart, Emergency
 

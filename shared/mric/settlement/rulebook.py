@@ -9,9 +9,10 @@ import numpy as np
 
 from mric.common import clock
 from mric.common.calendar import is_business_day
-from mric.common.notes import RATE_IN_DOUBT, Note
+from mric.common.notes import Note
+from mric.common.notes.settlement import RATE_IN_DOUBT
 from mric.settlement.periods import day_of, month_end
-from mric.study import INITIAL, Rules, SettlementSettings
+from mric.study.settlement import INITIAL, Rules, SettlementSettings
 
 # The first rate is from the Forum's question 15. The rest are as public summaries report them.
 CHANGES: tuple[tuple[date, dict[str, Any]], ...] = (

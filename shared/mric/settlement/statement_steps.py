@@ -11,7 +11,8 @@ import numpy as np
 from mric.active.steps import offers_of
 from mric.common import clock
 from mric.common.arrays import Ints
-from mric.common.notes import NO_LMP, NO_RESERVES, PARTIAL_POOL, Note
+from mric.common.notes import Note
+from mric.common.notes.settlement import NO_LMP, NO_RESERVES, PARTIAL_POOL
 from mric.common.rounding import total, total_or_none
 from mric.graph.step import StepContext, step
 from mric.registry.membership import positions_in_force
@@ -32,7 +33,7 @@ from mric.settlement.steps import (
     table_step,
     value_in,
 )
-from mric.study import INITIAL, RESETTLEMENT
+from mric.study.settlement import INITIAL, RESETTLEMENT
 from mric.tables.registry import DgAsset, Drr
 from mric.tables.settlement import (
     COMPLIANCE,

@@ -28,7 +28,7 @@ from mric.settlement.compliance import Metered, Timeliness, corrected_reads, met
 from mric.settlement.energy import Registration, ReserveInterval, eligible_reserves
 from mric.settlement.periods import ByInstant, day_of, days_of, decimals, group_by_key, hour_of, intervals_of
 from mric.settlement.rulebook import Deadline, Rulebook, dg_read_deadline, dra_read_deadline, trade_deadline
-from mric.study import INITIAL, RESETTLEMENT
+from mric.study.settlement import INITIAL, RESETTLEMENT
 from mric.tables import settlement as tables
 from mric.tables.active import DISPATCHES
 from mric.tables.registry import METER_READS, DgAsset, Dra, Drr, EeMeasure, Resource

@@ -6,15 +6,8 @@ from dataclasses import dataclass, field
 from mric.common.calendar import delivery_season
 from mric.common.disclosure import ALL, narrowest
 from mric.common.faults import BadInput, Fault, hint_for_stray, quote
-from mric.common.notes import (
-    ABOVE_CAP,
-    AT_CAP,
-    NO_MRIC_TO_SELL,
-    NO_STUDY_LOAD,
-    OFFER_SET_ASIDE,
-    PRICE_TAKER,
-    join_notes,
-)
+from mric.common.notes import NO_STUDY_LOAD, join_notes
+from mric.common.notes.market import ABOVE_CAP, AT_CAP, NO_MRIC_TO_SELL, OFFER_SET_ASIDE, PRICE_TAKER
 from mric.common.rounding import total
 from mric.graph.step import StepContext, each_season, step
 from mric.market.auction import (
@@ -31,7 +24,8 @@ from mric.market.demand import Capacity, SeasonDemand, overlaps, zone_readers
 from mric.market.prices import SEASON_MONTHS, is_above, why_no_prices
 from mric.market.steps.curves import capacities, demand_curves, is_auction_held
 from mric.registry.hour_steps import study_hours
-from mric.study import PERFECT, STUDY_FILE
+from mric.study import STUDY_FILE
+from mric.study.market import PERFECT
 from mric.tables.accreditation import Unit
 from mric.tables.market import AUCTION_AWARDS, AUCTION_BLOCKS, AUCTION_PRICES, CapacityOffer
 from mric.tables.registry import Resource

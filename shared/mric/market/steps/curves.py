@@ -6,7 +6,8 @@ from dataclasses import replace
 from mric.accreditation.base_case_steps import base_case
 from mric.accreditation.steps import accreditation, simulation
 from mric.common.calendar import SEASONS, delivery_season
-from mric.common.notes import CAPPED_AT_REQUIREMENT, NOT_CALIBRATED, join_notes
+from mric.common.notes import join_notes
+from mric.common.notes.market import CAPPED_AT_REQUIREMENT, NOT_CALIBRATED
 from mric.graph.step import StepContext, each_season, step
 from mric.market.demand import (
     Capacity,

@@ -9,7 +9,8 @@ from mric.accreditation.simulation import Simulation, estimate_columns, why_no_r
 from mric.accreditation.steps import class_credit, simulation
 from mric.adequacy.model import UnitOutcome
 from mric.common.calendar import SUMMER
-from mric.common.notes import NO_AFTERNOONS, NOT_YET_SIMULATED, STORAGE_BOUND, SUMMER_ONLY, Note, join_notes
+from mric.common.notes import NOT_YET_SIMULATED, Note, join_notes
+from mric.common.notes.market import NO_AFTERNOONS, STORAGE_BOUND, SUMMER_ONLY
 from mric.graph.step import StepContext, each_season, step
 from mric.market.deliverability import (
     aucap_mw,

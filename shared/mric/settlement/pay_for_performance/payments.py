@@ -5,11 +5,12 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from mric.common.disclosure import narrowest, open_to
-from mric.common.notes import NO_OBLIGATION, PARTIAL_POOL, STOPPED_BY_MONTH, STOPPED_BY_YEAR, UNSHARED, Note
+from mric.common.notes import Note
+from mric.common.notes.settlement import NO_OBLIGATION, PARTIAL_POOL, STOPPED_BY_MONTH, STOPPED_BY_YEAR, UNSHARED
 from mric.common.rounding import ZERO, allocate, cents, total, total_or_none
 from mric.settlement.pay_for_performance.scores import Condition, MonthlyScore
 from mric.settlement.pay_for_performance.stop_loss import Terms, apply_stop_loss, room_for_deficit, stop_loss_limits
-from mric.study import Rules
+from mric.study.settlement import Rules
 from mric.tables.schema import SYSTEM_ZONE
 
 CSO_TOLERANCE_MW = Decimal("1e-6")

@@ -16,14 +16,14 @@ from mric.common import calendar, clock
 from mric.common.arrays import Ints, look_up
 from mric.common.clock import SLOTS_PER_HOUR, iso_time
 from mric.common.faults import Fault, quote
-from mric.common.notes import (
+from mric.common.notes import Note
+from mric.common.notes.settlement import (
     MISSING_PERFORMANCE,
     MISSING_READS,
     MIXED_OBLIGATION,
     PEAK_HOURS_UNKNOWN,
     STAND_IN_LOAD,
     TRADE_CUT,
-    Note,
 )
 from mric.common.rounding import ONE, ZERO, exact, exact_by_time, total
 from mric.graph.step import StepContext, step
@@ -49,7 +49,7 @@ from mric.settlement.periods import (
 )
 from mric.settlement.rulebook import trade_deadline
 from mric.settlement.steps import in_each_version, owner_of, scored_resources, table_step, value_in
-from mric.study import INITIAL, VERSIONS
+from mric.study.settlement import INITIAL, VERSIONS
 from mric.tables import settlement as tables
 from mric.tables.registry import DgAsset, Drr, EeMeasure, Resource
 from mric.tables.schema import SYSTEM_ZONE, ResultRow, rounded

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
-from mric.common import notes
 from mric.common.clock import iso_time
 from mric.common.losses import with_losses
 from mric.common.notes import Note
+from mric.common.notes import settlement as notes
 from mric.common.rounding import ONE, ZERO, exact, total
 from mric.settlement.periods import ByInstant, group_by_key, month_of, over_time
-from mric.study import INITIAL
+from mric.study.settlement import INITIAL
 from mric.tables.settlement import GIVEN, NOT_SCORED, NOTHING, ScoreTrade
 
 

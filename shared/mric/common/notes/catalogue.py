@@ -1,0 +1,6 @@
+"""The manual's page of notes is generated from this catalogue."""
+
+from mric.common import notes
+from mric.common.notes import market, settlement
+
+CATALOGUE = (*notes.GROUPS, *market.GROUPS, *settlement.GROUPS)
