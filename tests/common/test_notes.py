@@ -8,7 +8,7 @@ from mric.common.notes import Note, NoteTemplate, join_notes, market, settlement
 from mric.common.notes.catalogue import CATALOGUE
 
 ROOT = Path(__file__).parents[2]
-NAMES = vars(notes) | vars(market) | vars(settlement)
+NAMES = vars(notes) | vars(market) | vars(settlement) | vars(simulation)
 DECLARED = {name: value for name, value in NAMES.items() if isinstance(value, Note | NoteTemplate)}
 
 

@@ -24,7 +24,7 @@ def unit_model(unit: Unit, season: str) -> UnitModel:
         unit.unit_id,
         unit.kind,
         unit.season_capacity_mw(season),
-        unit.forced_outage_rate,
+        unit.season_outage_rate(season),
         unit.mttr_hours,
         unit.profile_id if unit.kind == "intermittent" else None,
         unit.energy_mwh,
@@ -53,7 +53,7 @@ def load_levels(levels: list[LoadLevel], faults: list[Fault]) -> tuple[Floats, F
     return np.array([level.multiplier for level in levels]), probabilities / (total or 1)
 
 
-def has_own_rates(unit: Unit, hourly_rates: Floats) -> bool:
+def has_own_rates(unit: UnitModel, hourly_rates: Floats) -> bool:
     """Returns whether any hour's rate differs from the unit's usual one. If none does, its draws are much quicker."""
     return bool((hourly_rates[~np.isnan(hourly_rates)] != unit.forced_outage_rate).any())
 

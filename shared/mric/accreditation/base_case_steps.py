@@ -71,7 +71,7 @@ def modelled_unit(context: StepContext, unit: Unit, season: str) -> UnitModel:
     if not planned and unit.outage_rate_id is None:
         return model
     hours, rates_id = context.value(study_hours, season).hours, unit.outage_rate_id
-    if rates_id is not None and not rules.has_own_rates(unit, context.series(OUTAGE_RATES, rates_id).at(hours)):
+    if rates_id is not None and not rules.has_own_rates(model, context.series(OUTAGE_RATES, rates_id).at(hours)):
         rates_id = None
     return replace(model, planned_outages=rules.planned_hours(planned, hours), outage_rates_id=rates_id)
 

@@ -38,6 +38,16 @@ def mric_mw(expected_mw: Estimate | None, loss_factor: float) -> Estimate | None
     return expected_mw and with_losses(expected_mw, loss_factor)
 
 
+def sellable_mw(mric_mw: float | None, qc_mw: float | None, transition_year: int | None) -> float | None:
+    """Returns `year/3 × MRIC + the rest × qualified capacity`, or MRIC once the transition is over.
+
+    Transition Mechanism, slide 11.
+    """
+    if transition_year is None or mric_mw is None:
+        return mric_mw
+    return None if qc_mw is None else (transition_year * mric_mw + (3 - transition_year) * qc_mw) / 3
+
+
 def credit_columns(credit: Credit, loss_factor: float) -> ResultRow:
     """Returns a credit's MCap, rMRI, MRIC and notes. With an MCap of zero, MRIC is zero whatever else is unknown."""
     notes, expected_mw = credit.notes, credit.expected_mw

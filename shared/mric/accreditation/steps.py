@@ -1,7 +1,7 @@
 """These steps simulate each season, and accredit each class, resource and asset."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from mric.active.steps import adcr_profiles, dra_performance
 from mric.adequacy.model import SeasonSystem
 from mric.common.calendar import ON_PEAK, SEASONAL_PEAK, SEASONS
 from mric.common.notes import join_notes
+from mric.common.notes.simulation import QC_IS_NAMEPLATE
 from mric.common.packing import digest
 from mric.graph.overlay import with_values
 from mric.graph.step import StepContext, each_season, step
@@ -170,7 +171,9 @@ def accreditation(context: StepContext, resource_id: str) -> Accredited:
         shared: ResultRow = {"resource_id": resource_id, "season": season}
         shared |= {"simulation_id": run and run.simulation_id, "preview": credit.is_preview}
         about = {"kind": subject.kind, "participant_id": subject.participant_id, "qc_mw": credit.qc_mw}
-        result.rows.append(ACCREDITATION.row(**shared, **about, **rules.credit_columns(credit.whole, loss_factor)))
+        figures = rules.credit_columns(credit.whole, loss_factor)
+        sellable_mw = rules.sellable_mw(figures["mric_mw"], credit.qc_mw, context.study().transition_year)
+        result.rows.append(ACCREDITATION.row(**shared, **about, **figures, sellable_mw=sellable_mw))
         result.component_rows.extend(
             COMPONENTS.row(**shared, component=name, dcap_mw=part.dcap_mw, **rules.credit_columns(part, loss_factor))
             for name, part in sorted(credit.components.items())
@@ -182,7 +185,10 @@ def _resource_credit(
     context: StepContext, subject: Resource | Unit, season: str, run: Simulation | None
 ) -> rules.ResourceCredit:
     if isinstance(subject, Unit):
-        return rules.unit_credit(modelled_unit(context, subject, season), run)
+        credit, qc_mw = rules.unit_credit(modelled_unit(context, subject, season), run), subject.submitted_qc_mw(season)
+        if qc_mw is None and subject.kind == "intermittent" and context.study().transition_year:
+            credit.whole.notes.append(QC_IS_NAMEPLATE)
+        return credit if qc_mw is None else replace(credit, qc_mw=qc_mw)
     notes = [*context.value(look_back_notes, season), *why_no_rmri(run)]
     if subject.kind == ADCR:
         notes += few_sample_days_notes(context.value(sample_days, season), sample_day_counts(context))

@@ -67,6 +67,12 @@ class SeasonSettings(Section):
     peak_forecast_mw: float | None = Field(
         None, gt=0, description="The 50/50 peak forecast. Only `seasonal_peak` resources need it."
     )
+    tie_benefits_mw: float = Field(
+        0.0, ge=0, le=1e9, description="Emergency help from neighbours. It is in the base case, and sells nothing."
+    )
+    op4_relief_mw: float = Field(
+        0.0, ge=0, le=1e9, description="Load relief from Operating Procedure No. 4, such as lower voltage. Likewise."
+    )
 
 
 class Study(Section):
@@ -85,7 +91,16 @@ class Study(Section):
     )
     samples: int = Field(1000, ge=1, le=100_000_000, description="Outage draws for each weather year.")
     seed: int = Field(1, ge=-(2**63), lt=2**63, description="Picks the draws.")
-    calibrate: bool = Field(True, description="Bring each season to its criterion with perfect capacity.")
+    calibrate: bool = Field(True, description="Bring each season to its criterion.")
+    calibrate_by: Literal["capacity", "load"] = Field(
+        "capacity", description="`capacity` adds perfect capacity. `load` multiplies `study_load`, as the ISO does."
+    )
+    storage_adjustment: bool = Field(
+        False, description="Add the ISO's adjustment to the rMRI of storage and energy-limited units."
+    )
+    transition_year: int | None = Field(
+        None, ge=1, le=2, description="In year 1 or 2, `sellable_mw` is a blend of MRIC and qualified capacity."
+    )
     precision: float | None = Field(
         None, gt=0, le=1, description="Take more samples until no rMRI has a larger standard error."
     )

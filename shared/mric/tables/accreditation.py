@@ -26,7 +26,8 @@ from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, NUMBER, SHARE, WHOLE, Choic
 from mric.tables.schema import NAMED, SYSTEM_ZONE, Column, Open, Owned, ResultTable, Row, Sender, SeriesTable, column
 
 LEAST_EFFICIENCY = 0.01
-UNIT_KINDS = ("thermal", "intermittent", "storage", "perfect")
+UNIT_KINDS = ("thermal", "intermittent", "storage", "energy_limited", "perfect")
+STORE_KINDS = ("storage", "energy_limited")
 
 
 class LoadLevel(Row, table="load_levels", service="simulation", sender=Sender.OPERATOR):
@@ -45,14 +46,25 @@ class Unit(Row, table="units", service="simulation", sender=Sender.OPERATOR_FOR_
     capacity_mw: float = column(AMOUNT, "Its capacity; for storage, its discharge power.")
     winter_capacity_mw: float | None = column(AMOUNT, "Its capacity in winter, if different.", default=None)
     forced_outage_rate: float = column(SHARE, "The long-run share of hours on outage.", default=0.0)
+    winter_forced_outage_rate: float | None = column(SHARE, "That share in winter, if different.", default=None)
     mttr_hours: float = column(AMOUNT, "Mean time to repair: at least 1, if the unit can fail.", default=24.0)
     profile_id: str | None = column(ID, "Its rows of `profiles`. An intermittent unit needs one.", default=None)
-    energy_mwh: float | None = column(AMOUNT, "What it stores. A storage unit needs it.", default=None)
+    energy_mwh: float | None = column(AMOUNT, "What it holds. A storage or energy-limited unit needs it.", default=None)
+    daily_refill_mwh: float | None = column(
+        AMOUNT, "What an energy-limited unit gains at each local midnight; by default all that it holds.", default=None
+    )
     charge_mw: float | None = column(AMOUNT, "Its charging power; by default its capacity.", default=None)
     efficiency: float = column(SHARE, "Round trip, taken on charging: at least 0.01 for storage.", default=1.0)
-    starting_charge: float | None = column(SHARE, "Overrides the study's `starting_charge`.", default=None)
+    starting_charge: float | None = column(
+        SHARE, "By default the study's for storage, and 1 if energy-limited.", default=None
+    )
     outage_rate_id: str | None = column(ID, "Its rows of `outage_rates`, if its rate varies by hour.", default=None)
     cir_mw: float | None = column(AMOUNT, "Capacity interconnection rights, which cap its output.", default=None)
+    facility_id: str | None = column(ID, "Its row of `facilities`, if it shares a limit.", default=None)
+    fuel: str | None = column(ID, "Its rows of `fuel_limits`, which bear on the auction alone.", default=None)
+    firm_mw: float = column(AMOUNT, "The part of its capacity that has firm fuel.", default=0.0)
+    qc_mw: float | None = column(AMOUNT, "Its qualified capacity today; by default its capacity.", default=None)
+    winter_qc_mw: float | None = column(AMOUNT, "That in winter, if different.", default=None)
     unit_class: str | None = column(ID, "Its class in `classes`; by default its kind.", default=None, name="class")
     zone: str = column(ID, "Its zone.", default=SYSTEM_ZONE)
     participant_id: str | None = column(ID, "Its lead market participant.", default=None)
@@ -62,16 +74,20 @@ class Unit(Row, table="units", service="simulation", sender=Sender.OPERATOR_FOR_
             yield "profile_id", "is empty, and an intermittent unit needs it"
         if self.kind == "storage" and self.energy_mwh is None:
             yield "energy_mwh", "is empty, and a storage unit needs it"
+        if self.kind == "energy_limited" and self.energy_mwh is None:
+            yield "energy_mwh", "is empty, and an energy-limited unit needs it"
         if self.kind == "storage" and self.efficiency < LEAST_EFFICIENCY:
             yield "efficiency", f"'{self.efficiency:g}' is below {LEAST_EFFICIENCY}"
-        yield from self._contradictions_of_outages()
+        found = dict(self._contradictions_of_outages("forced_outage_rate", self.forced_outage_rate))
+        if (in_winter := self.winter_forced_outage_rate) is not None:
+            found = dict(self._contradictions_of_outages("winter_forced_outage_rate", in_winter)) | found
+        yield from found.items()
 
-    def _contradictions_of_outages(self) -> Iterator[tuple[str, str]]:
-        rate = self.forced_outage_rate
+    def _contradictions_of_outages(self, name: str, rate: float) -> Iterator[tuple[str, str]]:
         if self.kind == "perfect":
             never_fails = "and a perfect unit never fails; make it thermal, or empty the cell"
             if rate:
-                yield "forced_outage_rate", f"'{rate:g}' is above 0, {never_fails}"
+                yield name, f"'{rate:g}' is above 0, {never_fails}"
             if self.outage_rate_id is not None:
                 yield "outage_rate_id", f"'{self.outage_rate_id}' gives it outages, {never_fails}"
         elif rate in (0, 1) and self.outage_rate_id is None:
@@ -79,15 +95,20 @@ class Unit(Row, table="units", service="simulation", sender=Sender.OPERATOR_FOR_
         elif self.mttr_hours < 1:
             yield "mttr_hours", f"'{self.mttr_hours:g}' is below 1, and the unit can fail"
         elif rate < 1 and rate > (1 - rate) * self.mttr_hours:
-            yield (
-                "mttr_hours",
-                f"'{self.mttr_hours:g}' is too short for a forced_outage_rate of {rate:g} in hourly steps",
-            )
+            yield "mttr_hours", f"'{self.mttr_hours:g}' is too short for a {name} of {rate:g} in hourly steps"
 
     def season_capacity_mw(self, season: str) -> float:
         if season == WINTER and self.winter_capacity_mw is not None:
             return self.winter_capacity_mw
         return self.capacity_mw
+
+    def season_outage_rate(self, season: str) -> float:
+        if season == WINTER and self.winter_forced_outage_rate is not None:
+            return self.winter_forced_outage_rate
+        return self.forced_outage_rate
+
+    def submitted_qc_mw(self, season: str) -> float | None:
+        return self.winter_qc_mw if season == WINTER and self.winter_qc_mw is not None else self.qc_mw
 
 
 STUDY_LOAD = SeriesTable("study_load", service="simulation", sender=Sender.OPERATOR).holds(
@@ -116,6 +137,7 @@ ACCREDITATION = ResultTable("accreditation", readers=Owned("resource_id", NAMED)
     *(MCAP_MW, _RMRI, _MRIC, _MRIC_SE),
     value_column("qc_mw", "Qualified capacity: today's measure, without losses."),
     *(NOTES, _RMRI_SE, SIMULATION_ID, _PREVIEW),
+    value_column("sellable_mw", "What it may sell: `mric_mw`, blended with `qc_mw` in a `transition_year`."),
 )
 COMPONENTS = ResultTable("components", readers=Owned("resource_id")).holds(
     "The parts whose MRIC adds up to a resource's.",
