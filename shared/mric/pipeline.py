@@ -24,7 +24,7 @@ from mric.registry.read_steps import misstated_reads
 from mric.settlement.all_steps import SETTLEMENT_STEPS, WITHOUT_SIMULATION
 from mric.tables.catalog import RESULT_TABLES, SETTLEMENT_RESULTS, STUDY_RESULTS
 from mric.tables.schema import ResultRow, ResultTable
-from mric.zonal.steps import ZONAL_STEPS
+from mric.zonal.steps import ZONAL_STEPS, check_zones
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,6 +97,7 @@ def errors_before_simulation(context: CaseContext) -> list[Fault]:
         Step(base_case, each_season),
         Step(resource_or_unit, accreditation.keys),
         Step(check_comparison, each_season),
+        Step(check_zones, each_season),
         Step(check_auction, each_season),
     ]
     return [*_errors_in_reads(context), *_errors_in(context, [*BEFORE_SIMULATION, *checks], "Baselines and profiles")]

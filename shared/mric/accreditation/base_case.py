@@ -13,8 +13,9 @@ from mric.adequacy import fleet
 from mric.adequacy.model import SeasonSystem, UnitModel
 from mric.common import clock
 from mric.common.arrays import Floats, Ints
+from mric.common.calendar import WINTER, season_years
 from mric.common.faults import Fault
-from mric.tables.accreditation import LoadLevel, PlannedOutage, Unit
+from mric.tables.accreditation import LoadLevel, PlannedOutage, Unit, WeatherYear
 
 PROBABILITY_TOLERANCE = 1e-4
 
@@ -31,14 +32,53 @@ def unit_model(unit: Unit, season: str) -> UnitModel:
         unit.charge_mw,
         unit.efficiency,
         unit.cir_mw,
+        reserve_mwh=_reserve_mwh(unit),
+        shared_limit_id=unit.facility_id,
     )
 
 
+def _reserve_mwh(unit: Unit) -> float:
+    if unit.kind != "energy_limited" or unit.daily_refill_mwh is None:
+        return 0.0
+    return max((unit.energy_mwh or 0.0) - unit.daily_refill_mwh, 0.0)
+
+
 def weather_years(days: Ints) -> Ints:
-    """Returns, for each day, how many of the years have its calendar month. The month is averaged over that many."""
+    """Returns, for each day, how many of the years have its calendar month."""
     months = clock.months(days)
     distinct_months = np.unique(clock.month_numbers(days)) % 12
     return np.bincount(distinct_months, minlength=12)[months - 1]
+
+
+def year_weights(rows: list[WeatherYear], days: Ints, faults: list[Fault]) -> dict[int, float]:
+    """Returns the weight of each year of one season's study days. It is empty if the season has no rows."""
+    if not rows:
+        return {}
+    given, years = {row.year: row.weight for row in rows}, np.unique(season_years(days)).tolist()
+    season, lacking = rows[0].season, [str(year) for year in years if year not in given]
+    if lacking:
+        column, message = "year", f"study_load has {season} {', '.join(lacking)}, and no row weighs it; 0 leaves it out"
+        message += ", and a winter's year is its November's" if season == WINTER else ""
+    elif not any(given[year] for year in years):
+        column, message = "weight", f"every {season} of study_load has a weight of 0"
+    else:
+        return {year: given[year] for year in years}
+    faults.append(Fault(message, column=column, table=WeatherYear.table.name, key=rows[-1].key))
+    return {}
+
+
+def day_weights(days: Ints, weights: dict[int, float]) -> Floats:
+    """Returns `its year's weight ÷ the weights of the years that have its calendar month` for each day.
+
+    So each month is the weighted mean over those years. Load Modeling, slides 4 to 6. Without weights they count alike.
+    """
+    if not weights:
+        return 1 / weather_years(days)
+    months, firsts, places = np.unique(clock.month_numbers(days), return_index=True, return_inverse=True)
+    of_month = np.array([weights[year] for year in season_years(days[firsts]).tolist()])
+    totals = np.bincount(months % 12, of_month, 12)[months % 12]
+    shares: Floats = (of_month / np.where(totals > 0, totals, 1))[places]
+    return shares
 
 
 def load_levels(levels: list[LoadLevel], faults: list[Fault]) -> tuple[Floats, Floats]:
@@ -92,7 +132,8 @@ class UnitHours:
     model: UnitModel
     profiled_mw: Floats
     capped_mw: Floats  # by its CIR
-    in_service_mw: Floats  # zero in planned outages
+    planned_mw: Floats  # zero in planned outages
+    in_service_mw: Floats  # within its part of its facility's limit
     outage_rates: Floats
 
     @property
@@ -110,5 +151,21 @@ def unit_output(model: UnitModel, hours: Ints, profiles: dict[str, Floats], rate
         model.capacity_mw * fleet.available_shares(never_planned, alone),
         fleet.output_mw(never_planned, alone),
         fleet.output_mw(model, alone),
+        fleet.output_mw(model, alone),
         fleet.hourly_rates(model, alone),
     )
+
+
+def within_limit(own: UnitHours, members: list[UnitHours], limit_mw: float) -> UnitHours:
+    """Returns a unit with its part of a limit that it shares with these, itself among them, at their mean outputs.
+
+    Generators come first, and stores have the room that those leave. Each kind shares in proportion.
+    """
+    no_mw = np.zeros(own.planned_mw.size)
+    generators_mw = sum((each.expected_mw for each in members if not fleet.is_store(each.model)), no_mw)
+    stores_mw = sum((each.expected_mw for each in members if fleet.is_store(each.model)), no_mw)
+    room_mw, offered_mw = no_mw + limit_mw, generators_mw
+    if fleet.is_store(own.model):
+        room_mw, offered_mw = np.maximum(limit_mw - generators_mw, 0), stores_mw
+    share = np.divide(room_mw, offered_mw, out=no_mw + 1, where=offered_mw > room_mw)
+    return replace(own, in_service_mw=np.minimum(own.planned_mw * share, limit_mw))

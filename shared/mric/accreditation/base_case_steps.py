@@ -8,17 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from mric.accreditation import base_case as rules
+from mric.accreditation.simulation import Simulation
 from mric.active.profiles import DrrProfile, adcr_supply_mw
 from mric.active.steps import adcr_profiles
-from mric.adequacy.model import CannotCalibrate, SeasonSystem, UnitModel, check_target
+from mric.adequacy.model import CannotCalibrate, SeasonSystem, UnitModel, check_target, identity
 from mric.common import clock
-from mric.common.arrays import Floats, Ints
-from mric.common.faults import BadInput, Fault, quote
+from mric.common.arrays import Floats, Ints, group_starts
+from mric.common.faults import BadInput, Fault, hint_for_stray, quote
+from mric.common.packing import digest
 from mric.graph.step import StepContext
 from mric.registry.hour_steps import study_hours
 from mric.registry.hours import gap_fault
 from mric.study import STUDY_FILE
-from mric.tables.accreditation import OUTAGE_RATES, PROFILES, LoadLevel, PlannedOutage, Unit
+from mric.tables.accreditation import OUTAGE_RATES, PROFILES, Facility, LoadLevel, PlannedOutage, Unit, WeatherYear
 from mric.tables.registry import ADCR, Resource
 
 
@@ -27,29 +29,76 @@ def base_case(context: StepContext, season: str) -> SeasonSystem | None:
     study = context.value(study_hours, season)
     if not len(study.hours):
         return None
-    days, units, faults = clock.local_days(study.hours), context.all_rows(Unit), list[Fault]()
-    profiles, outage_rates = _profiles_and_rates(context, units, study.hours, faults)
+    units, faults = context.all_rows(Unit), list[Fault]()
+    weights = rules.year_weights(context.rows(WeatherYear, "season", season), clock.local_days(study.hours), faults)
+    hour_weights = rules.day_weights(clock.local_days(study.hours), weights)
+    counts = hour_weights > 0
+    hours, hour_weights, load_mw = study.hours[counts], hour_weights[counts], study.load_mw[counts]
+    days, settings = clock.local_days(hours), context.study().season(season)
+    profiles, outage_rates = _profiles_and_rates(context, units, hours, faults)
+    limits_mw = facility_limits_mw(context, units, faults)
     multipliers, probabilities = rules.load_levels(context.rows(LoadLevel, "season", season), faults)
     if (target := target_lole_days(context, season)) is not None:
         try:
-            check_target(target, (1 / rules.weather_years(np.unique(days))).sum())
+            check_target(target, hour_weights[group_starts(days)].sum())
         except CannotCalibrate as reason:
-            faults.append(Fault(f"{season}.target_lole = {target}: {reason}", file=STUDY_FILE))
+            faults.append(target_fault(season, target, reason))
     if faults:
         raise BadInput(*faults)
     drrs = [drr for own in adcrs(context, season).values() for drr in own.values()]
     return SeasonSystem(
-        study.hours,
+        hours,
         days,
-        1 / rules.weather_years(days),
-        study.load_mw,
-        adcr_supply_mw(drrs, study.hours, context.study().loss_factor),
+        hour_weights,
+        load_mw,
+        adcr_supply_mw(drrs, hours, context.study().loss_factor),
         tuple(modelled_unit(context, unit, season) for unit in units),
         profiles,
         multipliers,
         probabilities,
         outage_rates,
+        shared_limits_mw={name: np.full(hours.size, limit_mw) for name, limit_mw in limits_mw.items()},
+        relief_mw=settings.tie_benefits_mw + settings.op4_relief_mw,
+        year_weights=weights,
     )
+
+
+def calibrated_case(context: StepContext, season: str, run: Simulation) -> SeasonSystem | None:
+    """Returns the base case under the load that a simulation was calibrated to. Its perfect capacity is not in it."""
+    system = base_case(context, season)
+    return system and replace(system, load_mw=system.load_mw * run.outcome.load_scale)
+
+
+def target_fault(season: str, target: float | None, reason: CannotCalibrate) -> Fault:
+    return Fault(f"{season}.target_lole = {target}: {reason}", file=STUDY_FILE)
+
+
+def facility_limits_mw(context: StepContext, units: list[Unit], faults: list[Fault]) -> dict[str, float]:
+    """Returns the limit of each facility that these units name."""
+    limits_mw = {}
+    for unit in units:
+        if unit.facility_id is None:
+            continue
+        if rows := context.rows(Facility, "facility_id", unit.facility_id):
+            limits_mw[unit.facility_id] = rows[0].limit_mw
+            continue
+        hint = hint_for_stray(unit.facility_id, context.distinct(Facility, "facility_id"), len(faults))
+        message = f"{quote(unit.facility_id)} is not in facilities, and unit {quote(unit.unit_id)} needs its limit"
+        faults.append(Fault(message, column="facility_id", table=Unit.table.name, key=unit.key, hint=hint))
+    return limits_mw
+
+
+def facility_units(context: StepContext, unit: Unit) -> list[Unit]:
+    """Returns the units of a unit's facility, itself among them, or none if it has no facility."""
+    return [] if unit.facility_id is None else context.rows(Unit, "facility_id", unit.facility_id)
+
+
+def unit_digest(context: StepContext, unit: Unit, season: str) -> str:
+    """Returns a digest that changes when a unit does, or its facility."""
+    if unit.facility_id is None:
+        return digest(identity(modelled_unit(context, unit, season)))
+    members = [identity(modelled_unit(context, each, season)) for each in facility_units(context, unit)]
+    return digest((members, facility_limits_mw(context, [unit], [])))
 
 
 def target_lole_days(context: StepContext, season: str) -> float | None:
@@ -68,6 +117,8 @@ def modelled_unit(context: StepContext, unit: Unit, season: str) -> UnitModel:
     if unit.kind == "storage":
         charge = context.study().starting_charge if unit.starting_charge is None else unit.starting_charge
         model = replace(model, starting_charge=charge)
+    elif unit.kind == "energy_limited" and unit.starting_charge is not None:
+        model = replace(model, starting_charge=unit.starting_charge)
     if not planned and unit.outage_rate_id is None:
         return model
     hours, rates_id = context.value(study_hours, season).hours, unit.outage_rate_id
@@ -77,11 +128,17 @@ def modelled_unit(context: StepContext, unit: Unit, season: str) -> UnitModel:
 
 
 def unit_hours(context: StepContext, unit: Unit, season: str, hours: Ints) -> rules.UnitHours:
-    model, faults = modelled_unit(context, unit, season), list[Fault]()
-    profiles, outage_rates = _profiles_and_rates(context, [unit], hours, faults)
+    units, faults = facility_units(context, unit) or [unit], list[Fault]()
+    profiles, outage_rates = _profiles_and_rates(context, units, hours, faults)
+    limits_mw = facility_limits_mw(context, [unit], faults)
     if faults:
         raise BadInput(*faults)
-    return rules.unit_output(model, hours, profiles, outage_rates)
+    found = {
+        each.unit_id: rules.unit_output(modelled_unit(context, each, season), hours, profiles, outage_rates)
+        for each in units
+    }
+    own = found[unit.unit_id]
+    return own if unit.facility_id is None else rules.within_limit(own, [*found.values()], limits_mw[unit.facility_id])
 
 
 def _profiles_and_rates(

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 from mric.accreditation.simulation import Simulation, adcr_digest, estimate_columns, mri_hours, unit_mric, why_no_rmri
 from mric.active.profiles import DrrProfile, drr_credit
+from mric.adequacy.fleet import is_store
 from mric.adequacy.model import UnitModel
 from mric.common.credit import Credit, summed_credit
 from mric.common.disclosure import open_to
 from mric.common.estimates import Estimate, total_or_none
 from mric.common.losses import with_losses
 from mric.common.notes import NO_STANDARD_ERROR, NO_SUBMITTED_QC, NOT_YET_SIMULATED, ZERO_MCAP, Note, join_notes
-from mric.common.packing import digest
 from mric.passive.classes import ClassCredit
 from mric.tables.accreditation import Unit
 from mric.tables.registry import Resource
@@ -41,7 +41,7 @@ def mric_mw(expected_mw: Estimate | None, loss_factor: float) -> Estimate | None
 def sellable_mw(mric_mw: float | None, qc_mw: float | None, transition_year: int | None) -> float | None:
     """Returns `year/3 × MRIC + the rest × qualified capacity`, or MRIC once the transition is over.
 
-    Transition Mechanism, slide 11.
+    Transition Mechanism Introduction, slide 11.
     """
     if transition_year is None or mric_mw is None:
         return mric_mw
@@ -93,17 +93,19 @@ def adcr_credit(
     return ResourceCredit(whole, parts, qc_mw, is_preview)
 
 
-def unit_credit(unit: UnitModel, run: Simulation | None) -> ResourceCredit:
+def unit_credit(unit: UnitModel, unit_digest: str, run: Simulation | None) -> ResourceCredit:
     """Returns a unit's credit, which the engine finds. Its MCap and its qualified capacity are both its capacity.
 
-    Storage has a capacity component and an energy component. MRI paper, section II.C, equation 24.
+    A store has a capacity component and an energy component. MRI paper, section II.C, equation 24.
     """
     expected_mw, parts = unit_mric(run, unit.unit_id), {}
-    if run and expected_mw and unit.kind == "storage":
+    if run and expected_mw and is_store(unit):
         outcome = run.outcome.units[unit.unit_id]
         parts = {"capacity": Credit(None, outcome.capacity_mric_mw), "energy": Credit(None, outcome.energy_mric_mw)}
+        if unit.unit_id in run.adjustments_mw:
+            parts["adjustment"] = Credit(None, run.adjustments_mw[unit.unit_id])
     notes = why_no_rmri(run) or ([] if expected_mw else [NOT_YET_SIMULATED])
-    is_preview = run is not None and run.digests.get(unit.unit_id) != digest(unit)
+    is_preview = run is not None and run.digests.get(unit.unit_id) != unit_digest
     return ResourceCredit(Credit(unit.capacity_mw, expected_mw, notes), parts, unit.capacity_mw, is_preview)
 
 

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mric.accreditation.storage_adjustment import long_store_rmri
 from mric.active.profiles import DrrProfile
 from mric.adequacy.model import AdequacyIndices, MriHours, SeasonOutcome
 from mric.common import clock
@@ -37,6 +38,7 @@ class Simulation:
     digests: dict[str, str]  # of each ADCR and unit as it was simulated
     samples: int
     notes: list[Note]
+    adjustments_mw: dict[str, Estimate] = field(default_factory=dict)  # by store, under `storage_adjustment`
 
 
 def adcr_digest(drrs: Mapping[str, DrrProfile], loss_factor: float) -> str:
@@ -54,8 +56,10 @@ def why_no_rmri(run: Simulation | None) -> list[Note]:
 
 
 def unit_mric(run: Simulation | None, unit_id: str) -> Estimate | None:
-    outcome = run.outcome.units.get(unit_id) if run else None
-    return outcome.mric_mw if outcome else None
+    """Returns a unit's MRIC as it is published, with any adjustment."""
+    if run is None or (outcome := run.outcome.units.get(unit_id)) is None:
+        return None
+    return outcome.mric_mw and outcome.mric_mw + run.adjustments_mw.get(unit_id, Estimate.exact(0))
 
 
 RmriErrors = Callable[[Simulation], Iterable[float | None]]
@@ -117,6 +121,9 @@ def _adequacy_rows(season: str, run: Simulation) -> Iterator[ResultRow]:
         simulation_id=run.simulation_id,
         samples=run.samples,
         skipped_eue_mwh=outcome.skipped_eue_mwh,
+        load_scale=outcome.load_scale,
+        load_scale_se=outcome.load_scale_se,
+        **estimate_columns("long_store_rmri", "long_store_rmri_se", long_store_rmri(outcome)),
     )
 
 
@@ -125,11 +132,19 @@ def _mri_hour_rows(season: str, run: Simulation) -> Iterator[ResultRow]:
     # Rounding the running total keeps thousands of tiny weights adding up to the season's.
     weights = np.diff(np.cumsum(mri.weights).round(DECIMALS), prepend=0)
     shown, weight_se = weights > 0, mri.weight_se
+    # Likewise, rounding the running total of an hour's types keeps them adding up to its weight.
+    running = np.cumsum(run.outcome.type_weights[:, shown], axis=0)
+    shortfall, depletion, charging = np.diff(
+        (running / running[-1] * weights[shown]).round(DECIMALS), axis=0, prepend=0
+    )
     return MRI_HOURS.rows(
         season=[season] * int(shown.sum()),
         interval_start=clock.iso_times(mri.hours[shown] * clock.HOUR_SECONDS),
         weight=weights[shown],
         weight_se=(np.full(len(weights), np.nan) if weight_se is None else weight_se)[shown],
+        shortfall_weight=shortfall,
+        depletion_weight=depletion,
+        charging_weight=charging,
     )
 
 

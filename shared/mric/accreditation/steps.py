@@ -7,7 +7,15 @@ import numpy as np
 
 from mric.accreditation import rules
 from mric.accreditation.base_case import weather_years
-from mric.accreditation.base_case_steps import adcrs, base_case, modelled_unit, target_lole_days
+from mric.accreditation.base_case_steps import (
+    adcrs,
+    base_case,
+    facility_limits_mw,
+    modelled_unit,
+    target_fault,
+    target_lole_days,
+    unit_digest,
+)
 from mric.accreditation.simulation import (
     SIMULATION_TABLES,
     Simulation,
@@ -17,10 +25,12 @@ from mric.accreditation.simulation import (
     run_to_precision,
     why_no_rmri,
 )
+from mric.accreditation.storage_adjustment import adjustments_mw
 from mric.active.performance import dra_mcap_mw, dra_notes
 from mric.active.steps import adcr_profiles, dra_performance
-from mric.adequacy.model import SeasonSystem
+from mric.adequacy.model import CannotCalibrate, SeasonSystem, identity
 from mric.common.calendar import ON_PEAK, SEASONAL_PEAK, SEASONS
+from mric.common.faults import BadInput
 from mric.common.notes import join_notes
 from mric.common.notes.simulation import QC_IS_NAMEPLATE
 from mric.common.packing import digest
@@ -47,7 +57,10 @@ from mric.tables.schema import ResultRow
 
 
 def _simulation_id(context: StepContext, season: str, system: SeasonSystem, samples: int) -> str:
-    return digest((system, samples, context.study().seed, target_lole_days(context, season)))
+    study = context.study()
+    options = {"scales_load": study.calibrate and study.calibrate_by == "load", "adjusts": study.storage_adjustment}
+    chosen = [name for name, is_chosen in options.items() if is_chosen]
+    return digest((identity(system), samples, study.seed, target_lole_days(context, season), *chosen))
 
 
 def is_simulation_of(run: Simulation, system: SeasonSystem, context: StepContext, season: str) -> bool:
@@ -64,23 +77,41 @@ def simulation(context: StepContext, season: str) -> Simulation | None:
 
     study = context.study()
     digests = {name: adcr_digest(drrs, study.loss_factor) for name, drrs in adcrs(context, season).items()}
-    digests |= {unit.unit_id: digest(unit) for unit in system.units}
+    units, target = context.all_rows(Unit), target_lole_days(context, season)
+    digests |= {unit.unit_id: unit_digest(context, unit, season) for unit in units}
 
     def run(samples: int) -> Simulation:
         stage = f"Simulating {season}" + ("" if samples == study.samples else f" again, with {samples:,} samples")
-        outcome = simulate(
-            system,
-            samples=samples,
-            seed=study.seed,
-            target_lole_days=target_lole_days(context, season),
-            workers=context.workers,
-            scheduler=context.scheduler,
-            progress=lambda done: context.progress(stage, done),
-        )
+        try:
+            outcome = simulate(
+                system,
+                samples=samples,
+                seed=study.seed,
+                target_lole_days=target,
+                scales_load=study.calibrate_by == "load",
+                workers=context.workers,
+                scheduler=context.scheduler,
+                progress=lambda done: context.progress(stage, done),
+            )
+        except CannotCalibrate as reason:
+            raise BadInput(target_fault(season, target, reason)) from None
         years = samples * int(weather_years(np.unique(system.days)).max())
-        return Simulation(_simulation_id(context, season, system, samples), outcome, years, digests, samples, [])
+        found = Simulation(_simulation_id(context, season, system, samples), outcome, years, digests, samples, [])
+        return with_adjustments(context, season, found, units)
 
     return run_to_precision(study, run, lambda candidate: _rmri_errors(context, season, candidate))
+
+
+def with_adjustments(context: StepContext, season: str, run: Simulation, units: list[Unit]) -> Simulation:
+    """Returns a simulation with any storage adjustments of these units, among which no facility is split."""
+    if not context.study().storage_adjustment:
+        return run
+    models = [modelled_unit(context, unit, season) for unit in units]
+    found = adjustments_mw(run.outcome, models, facility_limits_mw(context, units, []))
+    names = {unit.unit_id for unit in units}
+    return replace(
+        run, adjustments_mw={name: mw for name, mw in run.adjustments_mw.items() if name not in names} | found
+    )
 
 
 def _rmri_errors(context: StepContext, season: str, run: Simulation) -> list[float | None]:
@@ -185,7 +216,8 @@ def _resource_credit(
     context: StepContext, subject: Resource | Unit, season: str, run: Simulation | None
 ) -> rules.ResourceCredit:
     if isinstance(subject, Unit):
-        credit, qc_mw = rules.unit_credit(modelled_unit(context, subject, season), run), subject.submitted_qc_mw(season)
+        credit = rules.unit_credit(modelled_unit(context, subject, season), unit_digest(context, subject, season), run)
+        qc_mw = subject.submitted_qc_mw(season)
         if qc_mw is None and subject.kind == "intermittent" and context.study().transition_year:
             credit.whole.notes.append(QC_IS_NAMEPLATE)
         return credit if qc_mw is None else replace(credit, qc_mw=qc_mw)

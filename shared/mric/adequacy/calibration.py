@@ -1,6 +1,6 @@
-"""Calibration finds the least perfect capacity, to 0.1 MW, at which LOLE is at or below its target.
+"""Calibration finds the least tick of a lever at which LOLE is at or below its target.
 
-One pass over the samples gives LOLE at every capacity above a floor. Small pilot passes only raise that floor, to
+One pass over the samples gives LOLE at every tick above a floor. Small pilot passes only raise that floor, to
 save work.
 """
 
@@ -11,10 +11,12 @@ from itertools import islice
 import numpy as np
 
 from mric.adequacy.kernel_inputs import sample_parts
-from mric.adequacy.kernels.layout import TICKS_PER_MW, Records, Screen, SeasonArrays
+from mric.adequacy.kernels.layout import Records, Screen, SeasonArrays
 from mric.adequacy.kernels.thresholds import short_days
+from mric.adequacy.kernels.windows import find_windows
+from mric.adequacy.levers import Lever
 from mric.adequacy.model import TARGET_TOLERANCE, check_target
-from mric.adequacy.screening import Screened, Screener
+from mric.adequacy.screening import Screened
 from mric.common.arrays import Floats, Ints
 from mric.common.estimates import Estimate
 from mric.parallel.runner import Runner
@@ -27,7 +29,7 @@ _EUE_GUESS_SHARE = 0.7  # a pilot's short days are deeper than those at the cali
 
 @dataclass(frozen=True)
 class LoleCurve:
-    """This curve gives LOLE against perfect capacity, in ticks of 0.1 MW, from a floor upwards."""
+    """This curve gives LOLE against a lever's ticks, from a floor upwards."""
 
     floor: int
     thresholds: Ints  # ascending: the last tick at which some days are short
@@ -62,43 +64,50 @@ class Calibration:
         return self.curve.least_tick(self.target_lole_days)
 
     def windows_at_risk(self) -> Records | None:
-        """Returns the windows that are short at the calibrated capacity, or just below it."""
+        """Returns the windows that are short at the calibrated tick, or just below it."""
         return None if self.windows is None else self.windows[self.windows["threshold"] >= self.tick - 1]
 
-    def capacity_se_mw(self, lole_days: Estimate) -> float | None:
-        """Returns half the distance between the capacities at which LOLE is a standard error off its target."""
+    def tick_se(self, lole_days: Estimate) -> float | None:
+        """Returns half the distance between the ticks at which LOLE is a standard error off its target."""
         if not lole_days.deviations.size:
             return 0.0
         if lole_days.se is None or lole_days.value == 0:
             return None
         most = self.curve.least_tick(max(self.target_lole_days - lole_days.se, 0.0))
         least = self.curve.least_tick(self.target_lole_days + lole_days.se)
-        return (most - least) / 2 / TICKS_PER_MW
+        return (most - least) / 2
 
 
-def _certain_floor(season: SeasonArrays, target_lole_days: float) -> int:
+def _certain_floor(lever: Lever, target_lole_days: float) -> int:
     """Returns a tick that misses the target even with no outage, and with storage at full power throughout."""
+    season = lever.screener.season
     day_starts = np.flatnonzero(np.diff(season.days, prepend=-1))
-    deficit_mw = -np.minimum.reduceat(season.spare_mw, day_starts, axis=1) - season.stores["power_mw"].sum()
-    thresholds = np.floor(deficit_mw.ravel() * TICKS_PER_MW).astype(np.int64) - 1
+    ticks = (-season.spare_mw - season.stores["power_mw"].sum()) * lever.ticks_per_mw
+    thresholds = (
+        np.floor(np.maximum.reduceat(ticks, day_starts, axis=1).clip(-(2**52), 2**52)).astype(np.int64).ravel() - 1
+    )
     days = np.outer(season.probabilities, season.day_weights).ravel()
     curve = LoleCurve.empty(int(thresholds.min()) - 1).plus(thresholds, days)
     return curve.least_tick(target_lole_days) - 1
 
 
-def _short_days(shared: tuple[SeasonArrays, Screen, int], batch: range) -> tuple[Ints, Floats, Records, float]:
-    season, screen, floor = shared
-    return short_days(season, screen, batch.start, batch.stop, floor)
+def _short_days(shared: tuple[SeasonArrays, Screen, Floats, int], batch: range) -> tuple[Ints, Floats, Records, float]:
+    season, screen, ticks_per_mw, floor = shared
+    windows = find_windows(season, screen, batch.start, batch.stop)
+    ticks, days, unserved_mwh = short_days(season, windows, screen.added_mw, ticks_per_mw)
+    windows["threshold"] += floor
+    return ticks + floor, days, windows[windows["threshold"] >= floor], unserved_mwh
 
 
 def search_above(
-    screener: Screener, samples: int, target_lole_days: float, floor: int, eue_mwh: float | None, runner: Runner
+    lever: Lever, samples: int, target_lole_days: float, floor: int, eue_mwh: float | None, runner: Runner
 ) -> Calibration:
-    """Makes one pass over the samples. The capacity that it finds is right, unless it is the floor itself."""
-    season, screened = screener.season, screener.screen(floor / TICKS_PER_MW, eue_mwh)
+    """Makes one pass over the samples. The tick that it finds is right, unless it is the floor itself."""
+    screener, added_mw = lever.at(floor)
+    season, screened = screener.season, screener.screen(added_mw, eue_mwh)
     curve, windows, count, total_mwh = LoleCurve.empty(floor), list[Records](), 0, 0.0
     parts = sample_parts(samples, season)
-    results = runner.map(_short_days, (season, screened.screen, floor), parts)
+    results = runner.map(_short_days, (season, screened.screen, lever.ticks_per_mw, floor), parts)
     while some := list(islice(results, _PARTS_MERGED_AT_ONCE)):
         ticks, days, found, mwh = zip(*some, strict=True)
         curve = curve.plus(np.concatenate(ticks), np.concatenate(days) / samples)
@@ -122,21 +131,19 @@ def _safely_above(target_lole_days: float, season: SeasonArrays, samples: int) -
     return target_lole_days + 3 * math.sqrt(target_lole_days * one_day) + 6 * one_day
 
 
-def _pilots(
-    screener: Screener, samples: int, target_lole_days: float, runner: Runner
-) -> tuple[list[int], float | None]:
+def _pilots(lever: Lever, samples: int, target_lole_days: float, runner: Runner) -> tuple[list[int], float | None]:
     """Returns rising floors and a guess at EUE. The first floor is certain to miss the target, and the last likely."""
-    floors, sizes = [_certain_floor(screener.season, target_lole_days)], _pilot_sizes(samples)
+    floors, sizes, season = [_certain_floor(lever, target_lole_days)], _pilot_sizes(samples), lever.screener.season
 
     def raised(floor: int, size: int) -> tuple[int, float | None]:
-        pilot = search_above(screener, size, target_lole_days, floor, None, runner)
+        pilot = search_above(lever, size, target_lole_days, floor, None, runner)
         eue_mwh = pilot.mwh_a_day and _EUE_GUESS_SHARE * pilot.mwh_a_day * target_lole_days
-        return pilot.curve.least_tick(_safely_above(target_lole_days, screener.season, size)) - 1, eue_mwh
+        return pilot.curve.least_tick(_safely_above(target_lole_days, season, size)) - 1, eue_mwh
 
     eue_mwh = None
     if sizes:  # a good guess spares the smaller pilots
-        guess_mw = screener.capacity_near_mw(2 * _safely_above(target_lole_days, screener.season, sizes[-1]))
-        if (guess := math.floor(guess_mw * TICKS_PER_MW)) > floors[0]:
+        guess = lever.tick_near(2 * _safely_above(target_lole_days, season, sizes[-1]))
+        if guess > floors[0]:
             floor, eue_mwh = raised(guess, sizes[-1])
             if floor >= guess:
                 return [*floors, guess, floor], eue_mwh
@@ -148,17 +155,17 @@ def _pilots(
 
 
 def calibrate(
-    screener: Screener, samples: int, target_lole_days: float, eue_mwh: float | None, runner: Runner
+    lever: Lever, samples: int, target_lole_days: float, eue_mwh: float | None, runner: Runner
 ) -> Calibration:
-    """Returns the least perfect capacity that meets the target, as in section IV of the MRI paper.
+    """Returns the least tick that meets the target.
 
-    `eue_mwh` is what the screen should expect at that capacity. None lets it guess.
+    `eue_mwh` is what the screen should expect there. None lets it guess.
     """
-    season = screener.season
+    season = lever.screener.season
     check_target(target_lole_days, season.probabilities.sum() * season.day_weights.sum())
-    floors, guess_mwh = _pilots(screener, samples, target_lole_days, runner.between(0.0, 0.0))
+    floors, guess_mwh = _pilots(lever, samples, target_lole_days, runner.between(0.0, 0.0))
     eue_mwh = guess_mwh if eue_mwh is None else eue_mwh
-    found = search_above(screener, samples, target_lole_days, floors.pop(), eue_mwh, runner)
+    found = search_above(lever, samples, target_lole_days, floors.pop(), eue_mwh, runner)
     while floors and found.tick == found.curve.floor:  # the answer may lie lower
-        found = search_above(screener, samples, target_lole_days, floors.pop(), eue_mwh, runner.between(1.0, 1.0))
+        found = search_above(lever, samples, target_lole_days, floors.pop(), eue_mwh, runner.between(1.0, 1.0))
     return found

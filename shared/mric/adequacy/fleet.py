@@ -4,9 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from mric.adequacy.kernels.layout import LONGEST_TANK_HOURS
 from mric.adequacy.model import SeasonSystem, UnitModel
 from mric.common.arrays import Floats, Ints
 
@@ -17,9 +19,19 @@ EVERY_HOUR = slice(None)
 class Fleet:
     """A fleet holds the units that can supply. One that is always out, or has no power or no energy, is in no list."""
 
-    firm: list[UnitModel]  # never out, and not storage
-    generators: list[UnitModel]  # sometimes out, and not storage
-    stores: list[list[UnitModel]]  # storage, grouped into units that always move together
+    firm: list[UnitModel]  # never out, and not a store
+    generators: list[UnitModel]  # sometimes out, and not a store
+    stores: list[list[UnitModel]]  # grouped into units that always move together; those behind one limit are neighbours
+
+    @property
+    def members(self) -> list[UnitModel]:
+        """Returns the units behind a shared limit, other than stores."""
+        return [unit for unit in self.firm + self.generators if unit.shared_limit_id is not None]
+
+
+def is_store(unit: UnitModel) -> bool:
+    """Returns whether a unit holds energy: it is storage, or has a tank."""
+    return unit.kind in ("storage", "energy_limited")
 
 
 def limit_mw(unit: UnitModel) -> float:
@@ -29,7 +41,13 @@ def limit_mw(unit: UnitModel) -> float:
 
 def charging_mw(unit: UnitModel) -> float:
     """Returns the most that storage draws from the grid. Its CIR does not cap this."""
+    if unit.kind == "energy_limited":
+        return 0.0
     return unit.capacity_mw if unit.charge_mw is None else unit.charge_mw
+
+
+def daily_refill_mwh(unit: UnitModel) -> float:
+    return (unit.energy_mwh or 0.0) - unit.reserve_mwh if unit.kind == "energy_limited" else 0.0
 
 
 def scaled(unit: UnitModel, factor: float) -> UnitModel:
@@ -42,6 +60,7 @@ def scaled(unit: UnitModel, factor: float) -> UnitModel:
         unit,
         capacity_mw=unit.capacity_mw * factor,
         energy_mwh=times(unit.energy_mwh),
+        reserve_mwh=unit.reserve_mwh * factor,
         charge_mw=times(unit.charge_mw),
         cir_mw=times(unit.cir_mw),
     )
@@ -49,13 +68,13 @@ def scaled(unit: UnitModel, factor: float) -> UnitModel:
 
 def has_shape(unit: UnitModel) -> bool:
     """Returns whether what the unit can deliver differs from hour to hour, before any forced outage."""
-    return bool(unit.planned_outages) or (unit.profile_id is not None and unit.kind != "storage")
+    return bool(unit.planned_outages) or (unit.profile_id is not None and not is_store(unit))
 
 
 def available_shares(unit: UnitModel, system: SeasonSystem, at: Ints | slice = EVERY_HOUR) -> Floats:
     """Returns the share of its capacity that a unit has before forced outages, at some positions in `system.hours`."""
     hours = system.hours[at]
-    has_profile = unit.profile_id is not None and unit.kind != "storage"
+    has_profile = unit.profile_id is not None and not is_store(unit)
     share = np.array(system.profiles[unit.profile_id or ""][at], np.float64) if has_profile else np.ones(hours.size)
     for start, stop in unit.planned_outages:
         share[(start <= hours) & (hours < stop)] = 0.0
@@ -63,7 +82,7 @@ def available_shares(unit: UnitModel, system: SeasonSystem, at: Ints | slice = E
 
 
 def output_mw(unit: UnitModel, system: SeasonSystem, at: Ints | slice = EVERY_HOUR) -> Floats:
-    """Returns what a unit other than storage delivers while in service: `min(capacity × share, CIR)`."""
+    """Returns what a unit other than a store delivers while in service: `min(capacity × share, CIR)`."""
     return np.minimum(unit.capacity_mw * available_shares(unit, system, at), limit_mw(unit))
 
 
@@ -74,11 +93,46 @@ def hourly_rates(unit: UnitModel, system: SeasonSystem) -> Floats:
     return np.nan_to_num(system.outage_rates[unit.outage_rates_id], nan=unit.forced_outage_rate)
 
 
-def storage_shape(unit: UnitModel) -> tuple[float, float, float, float]:
-    """Returns a store's hours when full and at the start, the hours that one of charging adds, and its efficiency."""
+class StoreShape(NamedTuple):
+    """This describes a store in hours at its full discharge power, as a `STORE` does."""
+
+    full_hours: float
+    start_hours: float
+    refill_hours: float
+    efficiency: float
+    daily_hours: float = 0.0
+    reserve_hours: float = 0.0
+
+
+def storage_shape(unit: UnitModel) -> StoreShape:
     full_hours = (unit.energy_mwh or 0.0) / limit_mw(unit)
-    refill_hours = charging_mw(unit) / limit_mw(unit) * unit.efficiency
-    return full_hours, full_hours * unit.starting_charge, refill_hours, unit.efficiency
+    if unit.kind == "storage":
+        refill_hours = charging_mw(unit) / limit_mw(unit) * unit.efficiency
+        return StoreShape(full_hours, full_hours * unit.starting_charge, refill_hours, unit.efficiency)
+    start_hours, daily_hours = full_hours * unit.starting_charge, daily_refill_mwh(unit) / limit_mw(unit)
+    full_hours, start_hours, daily_hours = (
+        min(each, LONGEST_TANK_HOURS) for each in (full_hours, start_hours, daily_hours)
+    )
+    return StoreShape(full_hours, start_hours, 0.0, 1.0, daily_hours, full_hours - daily_hours)
+
+
+def supply_mw(units: list[UnitModel], system: SeasonSystem) -> Floats:
+    """Returns what units other than stores give together in each hour, with no forced outage and within any limits."""
+    behind = defaultdict(list)
+    for unit in units:
+        behind[unit.shared_limit_id].append(unit)
+    total_mw = offered_mw(behind.pop(None, []), system)
+    for name, own in behind.items():
+        total_mw += np.minimum(offered_mw(own, system), system.shared_limits_mw[name or ""])
+    return total_mw
+
+
+def offered_mw(units: list[UnitModel], system: SeasonSystem) -> Floats:
+    """Returns the same, before any shared limit."""
+    total_mw = np.full(system.hours.size, math.fsum(limit_mw(unit) for unit in units if not has_shape(unit)))
+    for unit in filter(has_shape, units):
+        total_mw += output_mw(unit, system)
+    return total_mw
 
 
 def has_outages(unit: UnitModel) -> bool:
@@ -87,7 +141,7 @@ def has_outages(unit: UnitModel) -> bool:
 
 def can_supply(unit: UnitModel) -> bool:
     is_ever_in = unit.forced_outage_rate < 1 or unit.outage_rates_id is not None
-    return limit_mw(unit) > 0 and is_ever_in and (unit.kind != "storage" or bool(unit.energy_mwh))
+    return limit_mw(unit) > 0 and is_ever_in and (not is_store(unit) or bool(unit.energy_mwh))
 
 
 def _drawing_order(unit: UnitModel) -> tuple[bool, float]:
@@ -98,16 +152,17 @@ def _drawing_order(unit: UnitModel) -> tuple[bool, float]:
 def sort_fleet(units: Iterable[UnitModel]) -> Fleet:
     """Returns the fleet, in an order that does not depend on that of `units`.
 
-    Storage units of one shape and without outages always have the same remaining duration, so they act as one store.
+    Stores of one shape and without outages always have the same remaining duration, so they act as one store.
     """
     suppliers = sorted(filter(can_supply, units), key=lambda unit: unit.unit_id)
     stores: dict[object, list[UnitModel]] = defaultdict(list)
     for unit in suppliers:
-        if unit.kind == "storage":
-            stores[unit.unit_id if has_outages(unit) else (storage_shape(unit), unit.planned_outages)].append(unit)
-    others = [unit for unit in suppliers if unit.kind != "storage"]
+        if is_store(unit):
+            alike = storage_shape(unit), unit.planned_outages, unit.shared_limit_id
+            stores[unit.unit_id if has_outages(unit) else alike].append(unit)
+    others = [unit for unit in suppliers if not is_store(unit)]
     return Fleet(
         firm=[unit for unit in others if not has_outages(unit)],
         generators=sorted(filter(has_outages, others), key=_drawing_order),
-        stores=list(stores.values()),
+        stores=sorted(stores.values(), key=lambda units: units[0].shared_limit_id or ""),
     )

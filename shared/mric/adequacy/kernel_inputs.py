@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from typing import TypeVar
 
@@ -13,15 +14,18 @@ from mric.adequacy.fleet import (
     has_outages,
     has_shape,
     hourly_rates,
+    is_store,
     limit_mw,
-    output_mw,
+    offered_mw,
     storage_shape,
+    supply_mw,
 )
-from mric.adequacy.kernels.layout import CHAIN, GENERATOR, STORE, Records, SeasonArrays
+from mric.adequacy.kernels.layout import CHAIN, GENERATOR, SHARED_LIMIT, STORE, Records, SeasonArrays
 from mric.adequacy.kernels.outages import BLOCK_HOURS, NEVER_HOURS
 from mric.adequacy.model import SeasonSystem, UnitModel
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, run_starts
+from mric.common.calendar import season_years
 from mric.common.estimates import BATCHES, split_evenly
 
 MOST_SAMPLES_AT_ONCE = 1024
@@ -51,7 +55,8 @@ def _wait_scale(probability: float) -> float:
 
 
 def _chain(unit: UnitModel, seed: int, rates_row: int) -> tuple[int, float, float, float, float, int, int, float]:
-    key = int.from_bytes(hashlib.blake2b(f"{seed:x}:{unit.unit_id}".encode(), digest_size=8).digest(), "little")
+    name = unit.draws_id or unit.unit_id
+    key = int.from_bytes(hashlib.blake2b(f"{seed:x}:{name}".encode(), digest_size=8).digest(), "little")
     repair = 1 / unit.mttr_hours
     if rates_row >= 0:
         # At the unit's own rate, its outages then last `mttr_hours` on average.
@@ -85,12 +90,16 @@ class _HourlyRows:
         return self._rows[key][0]
 
     def of_shares(self, unit: UnitModel) -> int:
-        key = "shares", unit.kind != "storage" and unit.profile_id, unit.planned_outages
+        key = "shares", not is_store(unit) and unit.profile_id, unit.planned_outages
         return self._index(key, available_shares, unit) if has_shape(unit) else -1
 
     def of_rates(self, unit: UnitModel) -> int:
         key = "rates", unit.outage_rates_id, unit.forced_outage_rate
         return -1 if unit.outage_rates_id is None else self._index(key, hourly_rates, unit)
+
+    def add(self, row: Floats) -> int:
+        self._rows[len(self._rows)] = len(self._rows), row
+        return len(self._rows) - 1
 
     def array(self) -> Floats:
         return np.array([row for _, row in self._rows.values()], np.float64).reshape(-1, self._system.hours.size)
@@ -101,34 +110,51 @@ def pack_chains(units: list[UnitModel], seed: int, rates_row: Callable[[UnitMode
     return np.array([_chain(unit, seed, rates_row(unit)) for unit in units], dtype=CHAIN)
 
 
-def _pack_stores(stores: list[list[UnitModel]], chained: list[UnitModel], rows: _HourlyRows) -> Records:
-    chains = {unit.unit_id: index for index, unit in enumerate(chained)}
+def _pack_generators(units: list[UnitModel], shared: dict[str, int], rows: _HourlyRows) -> Records:
     records = [
-        (
-            math.fsum(map(limit_mw, units)),
-            *storage_shape(units[0]),
-            chains.get(units[0].unit_id, -1),
-            rows.of_shares(units[0]),
-        )
-        for units in stores
+        (unit.capacity_mw, limit_mw(unit), rows.of_shares(unit), shared.get(unit.shared_limit_id or "", -1))
+        for unit in units
     ]
-    return np.array(records, dtype=STORE)
+    return np.array(records, dtype=GENERATOR)
 
 
-def _supply_mw(system: SeasonSystem, units: list[UnitModel]) -> Floats:
-    """Returns the hourly supply with no forced outage, before storage."""
-    flat_mw = math.fsum(limit_mw(unit) for unit in units if not has_shape(unit))
-    supply_mw = np.asarray(system.demand_response_mw, dtype=np.float64) + flat_mw
-    for unit in filter(has_shape, units):
-        supply_mw += output_mw(unit, system)
-    return supply_mw
+def _pack_stores(
+    stores: list[list[UnitModel]], chained: list[UnitModel], shared: dict[str, int], rows: _HourlyRows
+) -> Records:
+    chains, records = {unit.unit_id: index for index, unit in enumerate(chained)}, np.zeros(len(stores), STORE)
+    sharers = Counter(units[0].shared_limit_id for units in stores if units[0].shared_limit_id)
+    for record, units in zip(records, stores, strict=True):
+        first, name = units[0], units[0].shared_limit_id or ""
+        fields = storage_shape(first)._asdict() | {
+            "power_mw": math.fsum(map(limit_mw, units)),
+            "chain": chains.get(first.unit_id, -1),
+            "plan": rows.of_shares(first),
+            "shared": shared.get(name, -1),
+            "sharers": sharers.pop(name, 0),
+        }
+        for field, value in fields.items():
+            record[field] = value
+    return records
 
 
-def _weather_years(days: Ints) -> Ints:
-    """Returns each day's weather year. The first has the first of each calendar month, however the years are cut."""
+def _shared_limit(name: str, system: SeasonSystem, fleet: Fleet, rows: _HourlyRows) -> tuple[int, int, float]:
+    members = [unit for unit in fleet.members if unit.shared_limit_id == name]
+    store_mw = math.fsum(limit_mw(unit) for units in fleet.stores for unit in units if unit.shared_limit_id == name)
+    return rows.add(system.shared_limits_mw[name]), rows.add(offered_mw(members, system)), store_mw or 1.0
+
+
+def _weather_years(days: Ints, weights: dict[int, float]) -> tuple[Ints, Floats]:
+    """Returns each day's weather year, and each year's share.
+
+    Without weights, the first year has the first of each calendar month, however the years are cut.
+    """
+    if weights:
+        names, years = np.unique(season_years(days), return_inverse=True)
+        shares = np.array([weights[name] for name in names.tolist()])
+        return years.astype(np.int64), shares / shares.sum()
     months, places = np.unique(clock.years(days) * 12 + clock.months(days) - 1, return_inverse=True)
     earlier = [int((months[:index] % 12 == month % 12).sum()) for index, month in enumerate(months)]
-    return np.array(earlier, dtype=np.int64)[places]
+    return np.array(earlier, dtype=np.int64)[places], np.full(max(earlier) + 1, 1 / (max(earlier) + 1))
 
 
 def _quanta_per_mw(generators: list[UnitModel]) -> float:
@@ -152,17 +178,22 @@ def pack_season(system: SeasonSystem, fleet: Fleet, seed: int) -> SeasonArrays:
     opens_a_day = np.diff(system.days, prepend=system.days[0] - 1) != 0
     day_starts, days = np.flatnonzero(opens_a_day), np.cumsum(opens_a_day) - 1
     multipliers, probabilities = load_levels(system)
-    supply_mw = _supply_mw(system, fleet.firm + fleet.generators)
-    spare_mw = np.array([supply_mw - multiplier * system.load_mw for multiplier in multipliers], dtype=np.float64)
+    given_mw = supply_mw(fleet.firm + fleet.generators, system) + system.demand_response_mw + system.relief_mw
+    spare_mw = np.array([given_mw - multiplier * system.load_mw for multiplier in multipliers], dtype=np.float64)
     rows = _HourlyRows(system)
-    generators = [(unit.capacity_mw, limit_mw(unit), rows.of_shares(unit)) for unit in fleet.generators]
+    behind = [*fleet.members, *(units[0] for units in fleet.stores)]
+    shared = {name: index for index, name in enumerate(sorted({unit.shared_limit_id or "" for unit in behind} - {""}))}
+    generators, members = (_pack_generators(units, shared, rows) for units in (fleet.generators, fleet.members))
+    limits = np.array([_shared_limit(name, system, fleet, rows) for name in shared], dtype=SHARED_LIMIT)
+    years, year_weights = _weather_years(system.days[day_starts], system.year_weights)
     chained = fleet.generators + [units[0] for units in fleet.stores if has_outages(units[0])]
-    chains, stores = pack_chains(chained, seed, rows.of_rates), _pack_stores(fleet.stores, chained, rows)
+    chains, stores = pack_chains(chained, seed, rows.of_rates), _pack_stores(fleet.stores, chained, shared, rows)
     return SeasonArrays(
         run_bounds=np.append(openings, hours.size),
         run_keys=hours[openings].astype(np.uint64),
         days=days.astype(np.int64),
-        years=_weather_years(system.days[day_starts])[days],
+        years=years[days],
+        year_weights=year_weights,
         day_weights=hour_weights[day_starts],
         hour_weights=hour_weights,
         spare_mw=spare_mw,
@@ -170,8 +201,10 @@ def pack_season(system: SeasonSystem, fleet: Fleet, seed: int) -> SeasonArrays:
         probabilities=probabilities,
         profiles=rows.array(),
         chains=chains,
-        generators=np.array(generators, dtype=GENERATOR),
+        generators=generators,
         steady_generators=sum(unit.outage_rates_id is None for unit in fleet.generators),
         stores=stores,
+        limits=limits,
+        members=members,
         quanta_per_mw=_quanta_per_mw(fleet.generators),
     )

@@ -1,6 +1,7 @@
 """These types are what the engine takes and what it gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +13,7 @@ TARGET_TOLERANCE = 1e-10  # relative: a LOLE that equals its target must meet it
 
 
 class CannotCalibrate(ValueError):
-    """No least perfect capacity meets the LOLE target."""
+    """No least perfect capacity, or no greatest load, meets the LOLE target."""
 
 
 def check_target(target_lole_days: float, days_a_year: float) -> None:
@@ -27,17 +28,21 @@ def check_target(target_lole_days: float, days_a_year: float) -> None:
         )
 
 
-# `simulation_id` hashes the next two types with the names of their fields, so those names cannot change.
+# `simulation_id` hashes the next two types with the names of their fields, so those names cannot change. It leaves out
+# a field with this mark while that is empty, so that stored results keep their ids.
+_OPTIONAL = {"optional": True}
+
+
 @dataclass(frozen=True)
 class UnitModel:
-    """This is one unit in one season. `kind` is thermal, intermittent, storage or perfect, and any may have outages."""
+    """This is one unit in one season. `kind` is as in the table `units`, and any may have outages."""
 
     unit_id: str
     kind: str
     capacity_mw: float
     forced_outage_rate: float = 0.0
     mttr_hours: float = 24.0
-    profile_id: str | None = None  # followed by any unit but storage
+    profile_id: str | None = None  # followed by any unit but a store
     energy_mwh: float | None = None
     charge_mw: float | None = None  # drawn from the grid; None means the capacity
     efficiency: float = 1.0  # taken on charging
@@ -45,6 +50,9 @@ class UnitModel:
     starting_charge: float = 1.0  # the share of its energy that storage holds when a run opens
     outage_rates_id: str | None = None  # an entry of `SeasonSystem.outage_rates`
     planned_outages: tuple[tuple[int, int], ...] = ()  # each from one hour since the epoch up to another
+    reserve_mwh: float = field(default=0.0, metadata=_OPTIONAL)  # of a tank's energy, what one midnight cannot replace
+    shared_limit_id: str | None = field(default=None, metadata=_OPTIONAL)  # an entry of `shared_limits_mw`
+    draws_id: str | None = field(default=None, metadata=_OPTIONAL)  # the unit whose outage draws it has, if another
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ class SeasonSystem:
 
     hours: Ints  # ascending, since the Unix epoch; consecutive hours form a run
     days: Ints  # each hour's local day number
-    hour_weights: Floats  # 1 / the weather years that have the hour's calendar month
+    hour_weights: Floats  # its weather year's share of the years that have its calendar month
     load_mw: Floats
     demand_response_mw: Floats  # firm supply
     units: tuple[UnitModel, ...]
@@ -61,6 +69,18 @@ class SeasonSystem:
     load_multipliers: Floats
     load_probabilities: Floats
     outage_rates: dict[str, Floats] = field(default_factory=dict)  # NaN where a unit's own rate holds
+    # The most that the units which name it give together, in each hour.
+    shared_limits_mw: dict[str, Floats] = field(default_factory=dict, metadata=_OPTIONAL)
+    relief_mw: float = field(default=0.0, metadata=_OPTIONAL)  # tie benefits and OP-4: firm, and nobody's capacity
+    year_weights: dict[int, float] = field(default_factory=dict, metadata=_OPTIONAL)  # by season-year; empty if equal
+
+
+def identity(model: UnitModel | SeasonSystem) -> dict[str, Any]:
+    """Returns what tells a unit or a system from every other."""
+    found = {
+        own.name: getattr(model, own.name) for own in fields(model) if not own.metadata or getattr(model, own.name)
+    }
+    return found | {"units": list(map(identity, model.units))} if isinstance(model, SeasonSystem) else found
 
 
 @dataclass(frozen=True)
@@ -97,12 +117,13 @@ class MriHours:
 
 @dataclass(frozen=True)
 class UnitOutcome:
-    """A unit's MRIC is None when the season has no MRI hour. Only storage has the two parts, which add up to it."""
+    """A unit's MRIC is None when the season has no MRI hour. Only a store has the two parts, which add up to it."""
 
     mric_mw: Estimate | None
     capacity_mric_mw: Estimate | None = None
     energy_mric_mw: Estimate | None = None
     mric_per_cir_mw: Estimate | None = None  # what the next MW of CIR would add
+    held_mric_mw: Estimate | None = None  # of a generator behind a shared limit, were that limit not to grow with it
 
 
 @dataclass(frozen=True)
@@ -159,9 +180,13 @@ class Derivatives:
 
 @dataclass(frozen=True)
 class SeasonOutcome(Derivatives, AdequacyIndices):
-    """These are one season's results, for a year. Each error is that of the figure at the stated perfect capacity."""
+    """These are one season's results, for a year. Each error is that of the figure at the stated capacity and load."""
 
     perfect_capacity_mw: float
     perfect_capacity_se_mw: float | None
+    load_scale: float
+    load_scale_se: float | None
+    type_weights: Floats  # the weights of `mri_hours`, with a row for each type: shortfall, depletion and charging
+    charging_hours: Estimate  # the last row's total
     risk: Risk
     skipped_eue_mwh: float  # the most by which skipping safe hours can have lowered the expected EUE

@@ -6,6 +6,7 @@ over the tolerable. Its expectation follows from convolving the units' outages, 
 """
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -46,6 +47,16 @@ def _day_bounds(season: SeasonArrays) -> Ints:
     return bounds
 
 
+def _dependable_stores(season: SeasonArrays) -> Bools:
+    """Returns the stores that a schedule can count on. Storage that can be out might not refill, and then none can."""
+    stores = season.stores
+    has_steady_room = (stores["shared"] < 0) | ~np.isin(stores["shared"], season.generators["shared"])
+    is_steady = (stores["chain"] < 0) & (stores["plan"] < 0) & has_steady_room
+    is_tank = stores["daily_hours"] + stores["reserve_hours"] > 0
+    dependable: Bools = is_steady & (stores["reserve_hours"] == 0) & (is_steady | is_tank).all()
+    return dependable
+
+
 def _outage_rates(season: SeasonArrays) -> Floats:
     """Returns each generator's highest outage rate in any hour."""
     chains = season.chains[: season.generators.size]
@@ -74,10 +85,9 @@ class Screener:
 
     def __init__(self, season: SeasonArrays) -> None:
         self.season, self._day_bounds = season, _day_bounds(season)
-        # A store that can be out might not refill, so with one no deficit at all is tolerable.
-        is_dependable = season.stores.size and max(season.stores["chain"].max(), season.stores["plan"].max()) < 0
-        schedule_mw = storage_schedule_mw(season, self._day_bounds) if is_dependable else 0.0
-        self._tolerable_mw = season.spare_mw + (schedule_mw - SLACK_MW)
+        counted = _dependable_stores(season)
+        self._schedule_mw = storage_schedule_mw(season, self._day_bounds, counted) if counted.any() else 0.0
+        self._tolerable_mw = season.spare_mw + (self._schedule_mw - SLACK_MW)
         # Refilling a wasteful store can deny an efficient one more than was drawn.
         efficiencies = season.stores["efficiency"]
         self._mwh_per_excess = float(efficiencies.max() / efficiencies.min()) if season.stores.size else 1.0
@@ -97,6 +107,13 @@ class Screener:
         for first, stop in pairwise(self._stage_bounds[:-1] if is_complete else self._stage_bounds):
             add_units(chances, sizes[first:stop], rates[first:stop])
             self._drawn.append(chances.copy())
+
+    def with_spare(self, spare_mw: Floats) -> "Screener":
+        """Returns the screener of the same fleet under another load. Storage's schedule holds for any."""
+        other = copy(self)
+        other.season = self.season._replace(spare_mw=spare_mw, least_spare_mw=spare_mw.min(axis=0))
+        other._tolerable_mw = spare_mw + (self._schedule_mw - SLACK_MW)
+        return other
 
     def _excesses_mw(self, sizes: Floats, rates: Floats) -> list[Floats]:
         """Returns the expected outage of the undrawn units beyond each step, before each stage and after the last."""

@@ -7,15 +7,18 @@ import numpy as np
 
 from mric.adequacy.kernel_inputs import MOST_SAMPLES_AT_ONCE
 from mric.adequacy.kernels import tally
+from mric.adequacy.kernels.impacts import MISSED
 from mric.adequacy.kernels.layout import EUE, LOLH, Impacts, Records, Screen, SeasonArrays
-from mric.adequacy.kernels.reverse_sweep import PARTS
-from mric.adequacy.kernels.screen import find_windows
+from mric.adequacy.kernels.reverse_sweep import HOUR_TYPES, PARTS
+from mric.adequacy.kernels.windows import find_windows
 from mric.adequacy.model import MonthHourRisk, Quantile, Risk
 from mric.common import clock
 from mric.common.arrays import Floats, Ints
 from mric.common.estimates import RISK_MEASURES, Batches, Estimate
 
-MRI_WEIGHT, SHORT_HOURS, UNSERVED_MWH = 0, 1, 2  # the rows of `BatchTotals.by_hour`
+SHORT_HOURS, UNSERVED_MWH, MRI_WEIGHT = 0, 1, 2  # the rows of `BatchTotals.by_hour`
+BY_TYPE = slice(3, None)  # the rest of them: the MRI weight of each type of hour
+WEIGHT_ROWS = 1 + len(HOUR_TYPES)
 PROBABILITIES = (0.5, 0.9, 0.95, 0.99, 0.999)
 _ROUNDING = 1e-12
 _OF_YEARS = (tally.YEAR_MWH, tally.YEAR_HOURS)
@@ -55,7 +58,9 @@ class BatchTotals:
 
 
 def new_impacts(season: SeasonArrays, weights: Floats) -> Impacts:
-    return Impacts(weights, np.zeros((season.generators.size, 2)), np.zeros((season.stores.size, len(PARTS))))
+    """`weights` has `WEIGHT_ROWS`: the whole, and then each type."""
+    missed = np.zeros((season.generators.size + season.members.size, len(MISSED)))
+    return Impacts(weights[0], weights[1:], missed, np.zeros((season.stores.size, len(PARTS))))
 
 
 def windows_by_batch(windows: Records, batches: Batches) -> list[Records]:
@@ -67,11 +72,12 @@ def tally_batches(
 ) -> list[tuple[BatchTotals, Sparse]]:
     """Returns each batch's totals and bins. A batch comes with its windows at risk, or with None to search for them."""
     season, screen, added_mw = shared
-    by_hour, bins = np.zeros((3, season.hour_weights.size)), np.zeros((3, len(tally.MEASURES), tally.BINS))
+    by_hour = np.zeros((MRI_WEIGHT + WEIGHT_ROWS, season.hour_weights.size))
+    bins = np.zeros((3, len(tally.MEASURES), tally.BINS))
     totals = []
     for batch, known in part:
         counts = tally.Counts(np.zeros(len(tally.INDICES)), by_hour[SHORT_HOURS], by_hour[UNSERVED_MWH], bins)
-        impacts = new_impacts(season, by_hour[MRI_WEIGHT])
+        impacts = new_impacts(season, by_hour[MRI_WEIGHT:])
         searched = (
             find_windows(season, screen, first, min(first + MOST_SAMPLES_AT_ONCE, batch.stop))
             for first in batch[::MOST_SAMPLES_AT_ONCE]

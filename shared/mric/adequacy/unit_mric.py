@@ -5,10 +5,19 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from mric.adequacy.fleet import Fleet, available_shares, has_outages, has_shape, hourly_rates, limit_mw, storage_shape
+from mric.adequacy.fleet import (
+    Fleet,
+    available_shares,
+    has_outages,
+    has_shape,
+    hourly_rates,
+    is_store,
+    limit_mw,
+    storage_shape,
+)
+from mric.adequacy.kernels.impacts import MISSED
 from mric.adequacy.kernels.layout import SHORT_MW, Impacts
-from mric.adequacy.kernels.reverse_sweep import CHARGING, DISCHARGING, ENERGY
-from mric.adequacy.kernels.supply import CAPPED_HOURS, OUTPUT
+from mric.adequacy.kernels.reverse_sweep import CHARGING, DISCHARGING, ENERGY, SHARED
 from mric.adequacy.model import Derivatives, MriHours, SeasonSystem, UnitModel, UnitOutcome
 from mric.adequacy.totals import BatchTotals
 from mric.common.arrays import Floats, Ints
@@ -20,9 +29,8 @@ _ZERO = Estimate.exact(0.0)
 def modelled_parameters(unit: UnitModel) -> Hashable:
     """Returns a key that is equal for units that can supply, and that differ only in their draws."""
     forced = (unit.forced_outage_rate, unit.mttr_hours, unit.outage_rates_id) if has_outages(unit) else None
-    if unit.kind == "storage":
-        return limit_mw(unit), forced, unit.planned_outages, storage_shape(unit)
-    return limit_mw(unit), forced, unit.planned_outages, unit.profile_id and (unit.profile_id, unit.capacity_mw)
+    shape = storage_shape(unit) if is_store(unit) else unit.profile_id and (unit.profile_id, unit.capacity_mw)
+    return limit_mw(unit), forced, unit.planned_outages, unit.shared_limit_id, shape
 
 
 def _pooled(units: list[UnitModel], figures: list[Estimate]) -> list[Estimate]:
@@ -45,30 +53,36 @@ def _less(whole: Estimate | None, missed: Estimate) -> Estimate:
     return Estimate(max(left.value, 0.0), left.deviations)
 
 
+def _by_generator(fleet: Fleet, missed: list[Estimate]) -> list[Estimate]:
+    """Turns the rows of `Impacts.missed` into one for each firm unit and generator."""
+    totals = dict.fromkeys((unit.unit_id for unit in fleet.firm + fleet.generators), _ZERO)
+    for unit, figure in zip(fleet.generators + fleet.members, missed, strict=True):
+        totals[unit.unit_id] += figure
+    return list(totals.values())
+
+
 def _generator_outcomes(
-    system: SeasonSystem, fleet: Fleet, mri_hours: MriHours, missed_mw: list[Estimate], missed_capped: list[Estimate]
+    system: SeasonSystem, fleet: Fleet, mri_hours: MriHours, missed: list[list[Estimate]]
 ) -> dict[str, UnitOutcome]:
-    """Returns `MRIC = mean output while in service − mean output lost to outages`, both over the MRI hours.
+    """Returns `MRIC = mean output while in service − what outages and a shared limit take`, both over the MRI hours.
 
     MRI paper, equations 21 and 27. The next MW of CIR earns the share of those hours in which the CIR caps the unit.
     """
-    at, never_out = np.searchsorted(system.hours, mri_hours.hours), [_ZERO] * len(fleet.firm)
-    outcomes = {}
-    for unit, outage_mw, outage_share in zip(
-        fleet.firm + fleet.generators,
-        never_out + _pooled(fleet.generators, missed_mw),
-        never_out + missed_capped,
-        strict=True,
+    at, units, outcomes = np.searchsorted(system.hours, mri_hours.hours), fleet.firm + fleet.generators, {}
+    missed_mw, missed_capped, missed_held_mw = (_by_generator(fleet, column) for column in missed)
+    for unit, lost_mw, lost_share, held_lost_mw in zip(
+        units, _pooled(units, missed_mw), missed_capped, missed_held_mw, strict=True
     ):
-        most_mw, is_capped = limit_mw(unit), _is_capped(unit)
+        most_mw, is_capped, is_shared = limit_mw(unit), _is_capped(unit), unit.shared_limit_id is not None
         if has_shape(unit):
             uncapped_mw = unit.capacity_mw * available_shares(unit, system, at)
-            mric_mw = _less(mri_hours.mean(np.minimum(uncapped_mw, most_mw)), outage_mw)
-            per_cir = _less(mri_hours.mean(uncapped_mw > most_mw + SHORT_MW), outage_share) if is_capped else _ZERO
+            whole_mw = mri_hours.mean(np.minimum(uncapped_mw, most_mw))
+            per_cir = _less(mri_hours.mean(uncapped_mw > most_mw + SHORT_MW), lost_share) if is_capped else _ZERO
         else:
-            mric_mw = _less(Estimate.exact(most_mw), outage_mw)
-            per_cir = mric_mw * (1 / most_mw) if is_capped else _ZERO
-        outcomes[unit.unit_id] = UnitOutcome(mric_mw, mric_per_cir_mw=per_cir)
+            whole_mw = Estimate.exact(most_mw)
+            per_cir = _less(whole_mw, held_lost_mw if is_shared else lost_mw) * (1 / most_mw) if is_capped else _ZERO
+        held_mw = _less(whole_mw, held_lost_mw) if is_shared else None
+        outcomes[unit.unit_id] = UnitOutcome(_less(whole_mw, lost_mw), mric_per_cir_mw=per_cir, held_mric_mw=held_mw)
     return outcomes
 
 
@@ -81,23 +95,24 @@ def _storage_outcomes(fleet: Fleet, rmri_of: Callable[[int], list[Estimate]]) ->
         return _pooled(units, [rmri * limit_mw(unit) for store, rmri in by_store for unit in store])
 
     outcomes = {}
-    for unit, discharging, charging, energy in zip(
-        units, *map(by_unit_mw, (DISCHARGING, CHARGING, ENERGY)), strict=True
+    for unit, discharging, charging, energy, shared in zip(
+        units, *map(by_unit_mw, (DISCHARGING, CHARGING, ENERGY, SHARED)), strict=True
     ):
+        capacity = discharging + charging if unit.shared_limit_id is None else discharging + charging + shared
         per_cir = discharging * (1 / limit_mw(unit)) if _is_capped(unit) else _ZERO
-        outcomes[unit.unit_id] = UnitOutcome(discharging + charging + energy, discharging + charging, energy, per_cir)
+        outcomes[unit.unit_id] = UnitOutcome(capacity + energy, capacity, energy, per_cir)
     return outcomes
 
 
 def _idle_outcome(unit: UnitModel, system: SeasonSystem, mri_hours: MriHours) -> UnitOutcome:
     """Values a unit that supplies nothing. If only its CIR stops it, its outages have no bearing on the MRI hours."""
     per_cir: Estimate | None = _ZERO
-    if unit.cir_mw == 0 and unit.capacity_mw > 0 and (unit.kind != "storage" or unit.energy_mwh):
+    if unit.cir_mw == 0 and unit.capacity_mw > 0 and (not is_store(unit) or unit.energy_mwh):
         at = np.searchsorted(system.hours, mri_hours.hours)
         per_cir = mri_hours.mean((available_shares(unit, system, at) > 0) * (1 - hourly_rates(unit, system)[at]))
-        if unit.kind == "storage" and unit.starting_charge < 1:
-            per_cir = None  # its first MW would depend on when it could charge
-    part = _ZERO if unit.kind == "storage" else None
+        if (is_store(unit) and unit.starting_charge < 1) or unit.kind == "energy_limited" or unit.shared_limit_id:
+            per_cir = None  # its first MW would depend on when it could charge, was called on, or had room
+    part = _ZERO if is_store(unit) else None
     return UnitOutcome(_ZERO, part, part, per_cir)
 
 
@@ -121,9 +136,7 @@ def derivatives(
         return [figure.over(perfect_hours) for figure in batches.estimates(totals)]
 
     missed, store_mri = np.array([own.missed for own in impacts]), np.array([own.store_mri for own in impacts])
-    found = _generator_outcomes(
-        system, fleet, mri_hours, relative(missed[..., OUTPUT]), relative(missed[..., CAPPED_HOURS])
-    )
+    found = _generator_outcomes(system, fleet, mri_hours, [relative(missed[..., column]) for column in MISSED])
     found |= _storage_outcomes(fleet, lambda part: relative(store_mri[..., part]))
     outcomes = {unit.unit_id: found.get(unit.unit_id) or _idle_outcome(unit, system, mri_hours) for unit in units}
     return Derivatives(mri_hours, perfect_hours, outcomes)

@@ -8,12 +8,12 @@ from mric.accreditation.base_case import planned_hours
 from mric.checks.places import each_series, has_errors, on_interval, on_row, on_table
 from mric.common import clock
 from mric.common.arrays import Ints, group_starts
-from mric.common.calendar import SEASONS, in_season
+from mric.common.calendar import SEASONS, in_season, season_years
 from mric.common.faults import Fault, counted, quote
 from mric.graph.memory import CaseContext
 from mric.registry.hour_steps import study_hours
 from mric.registry.membership import own_class, unit_class
-from mric.tables.accreditation import OUTAGE_RATES, STUDY_LOAD, PlannedOutage, Unit
+from mric.tables.accreditation import OUTAGE_RATES, STUDY_LOAD, Facility, PlannedOutage, Unit, WeatherYear
 from mric.tables.market import ClassRating, UnitEford
 from mric.tables.registry import Resource
 from mric.tables.schema import SYSTEM_ZONE
@@ -83,23 +83,49 @@ def partial_study_months(context: CaseContext) -> Iterator[Fault]:
                 yield on_interval(STUDY_LOAD, (zone,), hours[start], "interval_start", message, name)
 
 
-KIND_THAT_USES = {
-    "profile_id": "intermittent",
-    "energy_mwh": "storage",
-    "charge_mw": "storage",
-    "efficiency": "storage",
-    "starting_charge": "storage",
+KINDS_THAT_USE = {
+    "profile_id": ("intermittent",),
+    "energy_mwh": ("storage", "energy_limited"),
+    "daily_refill_mwh": ("energy_limited",),
+    "charge_mw": ("storage",),
+    "efficiency": ("storage",),
+    "starting_charge": ("storage", "energy_limited"),
 }
 
 
 def ignored_columns(context: CaseContext) -> Iterator[Fault]:
     defaults = {column.name: column.default for column in Unit.table.columns}
     for unit in context.all_rows(Unit):
-        for column, kind in KIND_THAT_USES.items():
+        for column, kinds in KINDS_THAT_USE.items():
             # Fleet lists often hold a zero for what does not apply.
-            if unit.kind != kind and getattr(unit, column) not in (defaults[column], 0):
-                message = f"is ignored: {quote(unit.unit_id)} is {unit.kind}, and only {kind} units use it"
+            if unit.kind not in kinds and getattr(unit, column) not in (defaults[column], 0):
+                message = (
+                    f"is ignored: {quote(unit.unit_id)} is {unit.kind}, and only {' and '.join(kinds)} units use it"
+                )
                 yield on_row(unit, column, unit.unit_id, message)
+
+
+def storage_that_cannot_charge(context: CaseContext) -> Iterator[Fault]:
+    for unit in context.rows(Unit, "kind", "storage"):
+        if unit.charge_mw == 0:
+            message = f"{quote(unit.unit_id)} never charges; if it is a tank, make it energy_limited, to be used last"
+            yield on_row(unit, "charge_mw", unit.unit_id, message)
+
+
+def unused_facilities(context: CaseContext) -> Iterator[Fault]:
+    for facility in context.all_rows(Facility):
+        if not context.rows(Unit, "facility_id", facility.facility_id):
+            message = f"no unit has the facility_id {quote(facility.facility_id)}, so its limit holds nothing back"
+            yield on_row(facility, "facility_id", facility.facility_id, message)
+
+
+def weights_without_load(context: CaseContext) -> Iterator[Fault]:
+    for season, study in context.by_season(study_hours).items():
+        years = set(np.unique(season_years(clock.local_days(study.hours))).tolist())
+        for row in context.rows(WeatherYear, "season", season):
+            if row.weight and row.year not in years:
+                message = f"study_load has no hour of {season} {row.year}, so the other years share its weight"
+                yield on_row(row, "year", str(row.year), message)
 
 
 def idle_outage_inputs(context: CaseContext) -> Iterator[Fault]:

@@ -51,6 +51,11 @@ def season_year(day: date) -> SeasonYear:
     return SeasonYear(WINTER, day.year if day.month > 10 else day.year - 1)
 
 
+def season_years(days: Ints) -> Ints:
+    """Returns the year that each day's season is named after."""
+    return clock.years(days) - (clock.months(days) < 5)
+
+
 def look_back(season: str, as_of: date, years: int = LOOK_BACK_YEARS) -> list[SeasonYear]:
     """Returns the latest season-years whose last day is before `as_of`, oldest first."""
     latest = SeasonYear(season, as_of.year)

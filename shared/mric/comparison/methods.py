@@ -15,12 +15,12 @@ from mric.adequacy.kernels.replay import DAYS, MWH
 from mric.adequacy.kernels.thresholds import add_critical_hours
 from mric.adequacy.model import Derivatives, SeasonOutcome, SeasonSystem, UnitModel
 from mric.adequacy.simulate import prepare
-from mric.adequacy.totals import Sparse, new_impacts, windows_by_batch
+from mric.adequacy.totals import WEIGHT_ROWS, Sparse, new_impacts, windows_by_batch
 from mric.adequacy.unit_mric import derivatives, modelled_parameters
 from mric.common.arrays import Floats, Ints
 from mric.common.estimates import Estimate, total_or_none
 from mric.comparison.replay import LoleMargin, RecordedSupply, RecordedWindows, ReplayedSystem, find_margin
-from mric.comparison.subjects import ComparedSubject, MethodValues, TooManyShortDays
+from mric.comparison.subjects import ComparedSubject, MethodValues, TooManyShortDays, split_facilities
 from mric.parallel.runner import Runner, open_runner
 
 MOST_REFERENCE_PER_MW = 1024  # past this, no amount of the reference is taken to replace a subject
@@ -69,11 +69,11 @@ def compare_methods(
     shared = _Replayed(margin, base.perfect_capacity_mw, unit, factor, perturbs)
     parts = runner.map(_replay_subjects, shared, in_parts(list(subjects.values()), _MOST_PARTS))
     values = _pool_alike(subjects, dict(zip(subjects, [own for part in parts for own in part], strict=True)))
-    if not perturbs:
-        values = {
-            key: MethodValues(values[key].aelcc_mw, *(marginal_mw(subject, of, system) for of in (of_lole, base)))
-            for key, subject in subjects.items()
-        }
+    values |= {
+        key: MethodValues(values[key].aelcc_mw, *(marginal_mw(subject, of, system) for of in (of_lole, base)))
+        for key, subject in subjects.items()
+        if not perturbs or split_facilities(subject, system)  # a facility grows only as a whole
+    }
     per_perfect_mw = 1.0
     if reference is not None:
         of_reference, size_mw = values[reference], subjects[reference].size_mw
@@ -162,8 +162,9 @@ def average_elcc_mw(
     if found is None:
         return None
     put_back_mw = found.amount_mw if new is None else 0.0  # any other reference may be out
-    if float(taken.most_mw - put_back_mw) > margin.edge_mw - record.curve.floor / TICKS_PER_MW:
-        # The record may lack some windows. They could only raise LOLE, so the amount is at least this.
+    is_split = split_facilities(subject, record.prepared.system)
+    if is_split or float(taken.most_mw - put_back_mw) > margin.edge_mw - record.curve.floor / TICKS_PER_MW:
+        # The record may lack some windows, and still has a split facility, so the amount is at least this.
         least_mw = max(found.amount_mw - _RESOLUTION * subject.size_mw, 0.0)
         try:
             found = _bisect_on_new_record(margin, subject, copy, least_mw, factor)
@@ -189,7 +190,7 @@ def _one_mw_copy(reference: UnitModel, subject: ComparedSubject) -> UnitModel:
     """Returns one MW of a unit like the reference. It has its own outages, unless it replaces the reference (ours)."""
     takes_its_place = any(unit.unit_id == reference.unit_id for unit in subject.units)
     unit_id = reference.unit_id if takes_its_place else reference.unit_id + _COPY
-    return replace(scaled(reference, 1 / reference.capacity_mw), unit_id=unit_id)
+    return replace(scaled(reference, 1 / reference.capacity_mw), unit_id=unit_id, shared_limit_id=None)
 
 
 def _bisect(
@@ -268,9 +269,9 @@ def marginal_mw(subject: ComparedSubject, found: Derivatives, system: SeasonSyst
 def _lole_derivatives(margin: LoleMargin) -> Derivatives:
     """Returns the slopes of LOLE's mean over the margin's band, since sampled LOLE moves in steps (ours)."""
     prepared, windows = margin.record.prepared, margin.record.windows
-    system, weights, by_batch, impacts = prepared.system, np.zeros((1, prepared.system.hours.size)), [], []
+    system, weights, by_batch, impacts = prepared.system, np.zeros((WEIGHT_ROWS, prepared.system.hours.size)), [], []
     for own in windows_by_batch(windows[windows["threshold"] >= margin.low], prepared.batches):
-        impacts.append(new_impacts(prepared.season, weights[0]))
+        impacts.append(new_impacts(prepared.season, weights))
         add_critical_hours(prepared.season, own, margin.low, margin.high, impacts[-1])
         by_batch.append(Sparse.take(weights, 0))
     found = Sparse.stack(by_batch)
@@ -299,7 +300,7 @@ def perturbed_mw(
 
 def _perfect_step(record: RecordedWindows, added_mw: float, step_mw: float) -> tuple[Ints, Floats, Floats]:
     """Returns the windows that a step can change, their indices before it, and what perfect capacity takes off."""
-    chosen = np.flatnonzero(record.windows["threshold"] >= (added_mw - step_mw) * TICKS_PER_MW - 1)
+    chosen = np.flatnonzero(record.chains["threshold"] >= (added_mw - step_mw) * TICKS_PER_MW - 1)
     base = record.replay(record.unchanged, added_mw, chosen)
     return chosen, base, base - record.replay(record.unchanged, added_mw + step_mw, chosen)
 

@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mric.adequacy.calibration import search_above
-from mric.adequacy.fleet import limit_mw, output_mw, sort_fleet
+from mric.adequacy.fleet import limit_mw, sort_fleet, supply_mw
 from mric.adequacy.kernel_inputs import pack_season
 from mric.adequacy.kernels.layout import TICKS_PER_MW, Records, SeasonArrays
-from mric.adequacy.kernels.replay import DAYS, record_outages, replay_windows
+from mric.adequacy.kernels.replay import DAYS, Recorded, record_outages, replay_chains
+from mric.adequacy.levers import CapacityLever
 from mric.adequacy.model import TARGET_TOLERANCE, SeasonOutcome, UnitModel
 from mric.adequacy.simulate import PreparedSystem
-from mric.common.arrays import Bools, Floats, Ints, expand_ranges
+from mric.common.arrays import Bools, Floats, Ints
 from mric.common.estimates import Estimate
-from mric.comparison.subjects import ComparedSubject, TooManyShortDays
+from mric.comparison.subjects import ComparedSubject, TooManyShortDays, split_facilities
 from mric.parallel.runner import Runner
 
 # LOLE's slope is taken over the band of capacity in which it is within this factor of the base case's (ours).
@@ -53,29 +54,33 @@ class RecordedWindows:
     """
 
     def __init__(self, prepared: PreparedSystem, floor: int, eue_mwh: float, runner: Runner) -> None:
-        found = search_above(prepared.screener, prepared.batches.samples, 0.0, floor, eue_mwh, runner)
+        found = search_above(CapacityLever(prepared.screener), prepared.batches.samples, 0.0, floor, eue_mwh, runner)
         if found.windows is None or (found.windows["stop"] - found.windows["start"]).sum() > _MOST_HOURS:
             raise TooManyShortDays
-        self.prepared, self.season, self.curve, self.windows = prepared, prepared.season, found.curve, found.windows
-        self.eue_mwh = eue_mwh
-        lengths = (self.windows["stop"] - self.windows["start"]).astype(np.int64)
-        self.offsets = np.append(0, np.cumsum(lengths))
-        opens = self.season.run_bounds[self.windows["run"]] + self.windows["start"]
-        self.hours = expand_ranges(opens, lengths)
-        lost_mw, self.available = record_outages(self.season, self.windows, self.offsets)
-        self.unchanged = ReplayedSystem(self.season, lost_mw)
-        self.everything = np.arange(self.windows.size)
-        days, samples = self.season.days, self.windows["sample"]
-        is_apart = (days[opens[1:]] != days[(opens + lengths - 1)[:-1]]) | (samples[1:] != samples[:-1])
-        self._groups = np.append(0, np.cumsum(is_apart))[: self.windows.size]
+        self.prepared, self.season, self.curve, self.eue_mwh = prepared, prepared.season, found.curve, eue_mwh
+        self.windows, self.chains = found.windows, found.windows[~found.windows["joins"]]  # each by its first window
+        ends = np.cumsum((self.windows["stop"] - self.windows["start"]).astype(np.int64))
+        self.offsets = np.append(np.append(0, ends)[:-1][~self.windows["joins"]], ends[-1] if ends.size else 0)
+        self.recorded = self._record(self.season)
+        self.unchanged = ReplayedSystem(self.season, self.recorded.lost_mw)
+        self.everything = np.arange(self.chains.size)
+        days, samples, seams = self.season.days[self.recorded.hours], self.chains["sample"], self.offsets[1:-1]
+        is_apart = (days[seams] != days[seams - 1]) | (samples[1:] != samples[:-1])
+        self._groups = np.append(0, np.cumsum(is_apart))[: self.chains.size]
+
+    def _record(self, season: SeasonArrays) -> Recorded:
+        return record_outages(season, self.windows, int(self.offsets[-1]))
 
     def with_same_days(self, flags: Floats | Bools) -> Ints:
-        """Returns the flagged windows and all that share a day with them. A day counts once, so they go together."""
+        """Returns the flagged chains and all that share a day with them. A day counts once, so they go together."""
         return np.flatnonzero(np.bincount(self._groups, flags)[self._groups])
 
     def supply_of(self, subject: ComparedSubject) -> RecordedSupply:
-        """Returns what a subject gives as part of the base case."""
-        fleet, ids = self.prepared.fleet, {unit.unit_id for unit in subject.units}
+        """Returns what a subject gives as part of the base case, leaving out any facility that it has only part of."""
+        system, fleet = self.prepared.system, self.prepared.fleet
+        split = split_facilities(subject, system)
+        units = [unit for unit in subject.units if unit.shared_limit_id not in split]
+        ids = {unit.unit_id for unit in units}
         drawn = [index for index, unit in enumerate(fleet.generators) if unit.unit_id in ids]
         own = self.season._replace(
             chains=self.season.chains[drawn],
@@ -83,23 +88,24 @@ class RecordedWindows:
             steady_generators=sum(index < self.season.steady_generators for index in drawn),
             stores=self.season.stores[:0],
         )
-        in_service_mw = self._output_mw(subject.units) + (0.0 if subject.output_mw is None else subject.output_mw)
-        given_mw = in_service_mw[self.hours] - (record_outages(own, self.windows, self.offsets)[0] if drawn else 0.0)
+        in_service_mw = self._output_mw(units) + (0.0 if subject.output_mw is None else subject.output_mw)
+        given_mw = in_service_mw[self.recorded.hours] - (self._record(own).lost_mw if drawn else 0.0)
         store_mw = [sum(limit_mw(unit) for unit in store if unit.unit_id in ids) for store in fleet.stores]
         most_mw = float(in_service_mw.max()) + sum(store_mw)
-        return RecordedSupply(given_mw, np.array(store_mw, np.float64), own.stores, self.available[:, :0], most_mw)
+        no_stores = self.recorded.available[:, :0]
+        return RecordedSupply(given_mw, np.array(store_mw, np.float64), own.stores, no_stores, most_mw)
 
     def supply_of_new(self, unit: UnitModel) -> RecordedSupply:
         """Returns what a unit gives that is not in the base case."""
         system = replace(self.prepared.system, units=(unit,))
         own = pack_season(system, sort_fleet(system.units), self.prepared.seed)
-        lost_mw, available = record_outages(own, self.windows, self.offsets)
-        given_mw = self._output_mw([unit])[self.hours] - lost_mw
-        return RecordedSupply(given_mw, np.zeros(self.season.stores.size), own.stores, available, limit_mw(unit))
+        found = self._record(own)
+        given_mw = self._output_mw([unit])[found.hours] - found.lost_mw
+        return RecordedSupply(given_mw, np.zeros(self.season.stores.size), own.stores, found.available, limit_mw(unit))
 
     def _output_mw(self, units: Iterable[UnitModel]) -> Floats:
-        fleet, system = sort_fleet(units), self.prepared.system
-        return sum((output_mw(unit, system) for unit in fleet.firm + fleet.generators), np.zeros(system.hours.size))
+        fleet = sort_fleet(units)
+        return supply_mw(fleet.firm + fleet.generators, self.prepared.system)
 
     def changed(self, supply: RecordedSupply, scale: float) -> ReplayedSystem:
         """Returns the base case with a multiple of some of its own supply added."""
@@ -115,21 +121,20 @@ class RecordedWindows:
         new: RecordedSupply | None = None,
         scale: float = 0.0,
     ) -> Floats:
-        """Returns the `DAYS` and `MWH` of each chosen window, with perfect capacity and a multiple of new supply."""
-        season, available = system.season, self.available
+        """Returns the `DAYS` and `MWH` of each chosen chain, with perfect capacity and a multiple of new supply."""
+        season, available = system.season, self.recorded.available
         if new is not None and new.new_stores.size:
             stores = np.concatenate([season.stores, new.new_stores], dtype=season.stores.dtype)
             stores["power_mw"][season.stores.size :] *= scale
             season, available = season._replace(stores=stores), np.hstack([available, new.new_available])
         extra_mw = self.unchanged.lost_mw if new is None else new.output_mw  # without new supply, its scale is zero
-        return replay_windows(
-            season, self.windows, self.offsets, chosen, system.lost_mw, available, extra_mw, scale, added_mw
-        )
+        recorded = self.recorded._replace(lost_mw=system.lost_mw, available=available)
+        return replay_chains(season, self.chains, self.offsets, chosen, recorded, extra_mw, scale, added_mw)
 
     def estimate(self, by_window: Floats, chosen: Ints) -> Estimate:
-        """Returns a year's figure, from what each chosen window adds to it."""
+        """Returns a year's figure, from what each chosen chain adds to it."""
         batches = self.prepared.batches
-        of_window = np.searchsorted([batch.stop for batch in batches.ranges], self.windows["sample"][chosen], "right")
+        of_window = np.searchsorted([batch.stop for batch in batches.ranges], self.chains["sample"][chosen], "right")
         totals = np.bincount(of_window, by_window, len(batches.ranges)).astype(np.float64)
         return batches.estimates(totals[:, None])[0]
 

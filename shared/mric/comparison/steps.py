@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mric.adequacy.model import SeasonSystem
 from mric.common.faults import BadInput, Fault, quote, suggest_id
 from mric.common.losses import with_losses
 from mric.common.notes import join_notes
+from mric.common.notes.simulation import PART_OF_A_FACILITY
 from mric.comparison.subjects import (
     ComparedSubject,
     MethodValues,
@@ -21,6 +23,7 @@ from mric.comparison.subjects import (
     TooManyShortDays,
     group_subject,
     proxy_subject,
+    split_facilities,
     ucap_mw,
     why_undefined,
 )
@@ -44,6 +47,7 @@ def methods(context: StepContext, season: str) -> list[ResultRow]:
     run, system = context.value(simulation, season), base_case(context, season)
     if run is None or system is None or not is_simulation_of(run, system, context, season):
         return []
+    system = replace(system, load_mw=system.load_mw * run.outcome.load_scale)
     from mric.comparison.methods import compare_methods  # the compiler is slow to import
 
     subjects, reference = _subjects(context, season, system), _reference(context)
@@ -72,7 +76,12 @@ def methods(context: StepContext, season: str) -> list[ResultRow]:
             **_method_columns(subject, values[key], values),
             reference=reference,
             method=study.compare.method,
-            notes=join_notes(why_undefined(subject, values[key], run.outcome.lole_days.value)),
+            notes=join_notes(
+                [
+                    *why_undefined(subject, values[key], run.outcome.lole_days.value),
+                    *([PART_OF_A_FACILITY] if split_facilities(subject, system) else []),
+                ]
+            ),
             simulation_id=run.simulation_id,
         )
         for key, subject in subjects.items()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mric.adequacy.fleet import has_outages, has_shape, hourly_rates
+from mric.adequacy.fleet import has_outages, has_shape, hourly_rates, is_store
 from mric.adequacy.model import SeasonSystem, UnitModel
 from mric.common.arrays import Floats
 from mric.common.estimates import Estimate
@@ -36,7 +36,9 @@ class ComparedSubject:
     @property
     def is_perfect(self) -> bool:
         """Returns whether it gives the same in every hour of every draw."""
-        varies = any(unit.kind == "storage" or has_outages(unit) or has_shape(unit) for unit in self.units)
+        varies = any(
+            is_store(unit) or has_outages(unit) or has_shape(unit) or unit.shared_limit_id for unit in self.units
+        )
         return self.output_mw is None and not varies
 
 
@@ -71,6 +73,13 @@ def group_subject(
         output_mw=np.sum(outputs_mw, axis=0) if outputs_mw else None,
         members=members,
     )
+
+
+def split_facilities(subject: ComparedSubject, system: SeasonSystem) -> set[str]:
+    """Returns the facilities of which a subject has some units, and not all."""
+    names, ids = {unit.shared_limit_id for unit in subject.units}, {unit.unit_id for unit in subject.units}
+    others = (unit.shared_limit_id for unit in system.units if unit.unit_id not in ids) if any(names) else ()
+    return {name for name in others if name and name in names}
 
 
 def ucap_mw(subject: ComparedSubject, system: SeasonSystem) -> float | None:

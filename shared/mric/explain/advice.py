@@ -15,7 +15,7 @@ from mric.active.profiles import HOURS_IN_PROFILE, NO_FACTOR, NO_OFFER, OFFERED,
 from mric.active.steps import dra_performance, drr_history, offered_days, offers_of
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, look_up, runs
-from mric.common.calendar import SEASONS, SeasonYear, delivery_season, in_season_years, season_year
+from mric.common.calendar import SEASONS, WINTER, SeasonYear, delivery_season, in_season_years, season_year
 from mric.common.faults import counted
 from mric.explain.model import (
     ACTIVE_MEMO,
@@ -354,11 +354,12 @@ def _unit_ideas(season: ResourceSeason, unit: Unit) -> Iterator[Idea]:
     if unit.cir_mw is not None and unit.cir_mw < capacity_mw:
         text = f"Its CIR of {mw(unit.cir_mw)} caps its output in every hour."
         yield idea("raise_cir", f"Raise its CIR to {mw(capacity_mw)}", text, cir_mw=capacity_mw)
-    if 0 < unit.forced_outage_rate < 1:
-        rate = unit.forced_outage_rate / 2
-        text = f"This is the gain at a forced outage rate of {rate:.2%}, in place of {unit.forced_outage_rate:.2%}."
-        yield idea("halve_outages", "Halve its forced outages", text, forced_outage_rate=rate)
-    if unit.kind == "storage":
+    if 0 < (rate := unit.season_outage_rate(season.name)) < 1:
+        has_own = season.name == WINTER and unit.winter_forced_outage_rate is not None
+        changed = {"winter_forced_outage_rate" if has_own else "forced_outage_rate": rate / 2}
+        text = f"This is the gain at a forced outage rate of {rate / 2:.2%}, in place of {rate:.2%}."
+        yield idea("halve_outages", "Halve its forced outages", text, **changed)
+    if unit.kind in ("storage", "energy_limited"):
         energy_mwh = (unit.energy_mwh or 0.0) + capacity_mw
         text = f"With {energy_mwh:,.3f} MWh it would last an hour longer in a shortfall."
         yield idea("add_energy", "Add an hour of storage", text, energy_mwh=energy_mwh)

@@ -1,16 +1,13 @@
 """An explanation gives every step from the inputs to one resource's MRIC.
 
-The first steps of demand resources are in `active` and `passive`. Those of a unit are here, with the last two of all.
+The first steps are in `active`, `passive` and `units`. The last two, which all share, are here.
 """
 
 import numpy as np
 
-from mric.accreditation.base_case import UnitHours, unit_model
-from mric.accreditation.base_case_steps import unit_hours
 from mric.accreditation.steps import loss_factor_of
 from mric.active.profiles import HOURS_IN_PROFILE
-from mric.adequacy.fleet import charging_mw, has_outages, limit_mw
-from mric.adequacy.model import MriHours, UnitModel
+from mric.adequacy.model import MriHours
 from mric.common import clock
 from mric.common.arrays import Floats, bin_means, look_up
 from mric.common.calendar import DAY_TYPES
@@ -19,7 +16,6 @@ from mric.explain.model import (
     MRI_PAPER,
     SMALLEST_SHOWN_MW,
     Bar,
-    Cell,
     ExplainedStep,
     Explanation,
     ProfileHour,
@@ -30,6 +26,7 @@ from mric.explain.model import (
 )
 from mric.explain.passive import passive_derivation
 from mric.explain.season import PROFILE_SIZE, Derivation, ResourceSeason, position_text, profile_positions, seasons_of
+from mric.explain.units import unit_derivation
 from mric.graph.step import StepContext
 from mric.registry.hour_steps import look_back_notes
 from mric.registry.membership_steps import Viewer
@@ -47,10 +44,13 @@ CAUSES = {
     "class": ("Class", "Its classes' shape and timing, with its own performance. Apart, they would show a rival's."),
     "cir": ("CIR", "Output above its capacity interconnection rights."),
     "planned_outages": ("Planned outages", "Hours of planned outage, in the season's average hour."),
+    "facility": ("Facility", "Output that its facility's limit has no room for, in the season's average hour."),
     "outages": ("Forced outages", "Its forced outage rate."),
     "timing": ("Timing", "How the MRI hours differ from the season's average hour."),
     "coincidence": ("Coincidence", "Its own outages make an hour likelier to be short. This has sampling error."),
     "energy": ("Energy limit", "MRI hours in which it has no energy left to give."),
+    "sharing": ("Sharing", "Outages behind its facility's limit, and what its surplus charges there."),
+    "adjustment": ("Adjustment", "The ISO's allowance for stores that cannot charge one another in the simulation."),
     "cap": ("Cap", "No technology's rMRI may exceed 1."),
     "losses": ("Losses", "Transmission and distribution losses that it avoids."),
 }
@@ -73,7 +73,7 @@ def explain(context: StepContext, resource_id: str, participant_id: str | None =
 
 def _explained(season: ResourceSeason, subject: Resource | Unit) -> SeasonExplanation:
     if isinstance(subject, Unit):
-        derivation = _unit_derivation(season, subject)
+        derivation = unit_derivation(season, subject)
     else:
         derivation = (active_derivation if subject.kind == ADCR else passive_derivation)(season)
     row, bars, is_unit = season.row, [], isinstance(subject, Unit)
@@ -142,6 +142,11 @@ def _mri_hours_step(season: ResourceSeason, output_mw: Floats, column: str) -> E
         f"{total:,.3f} hours a year. They fall in {len(mri.hours):,} of the study's {len(season.hours):,} hours, and "
         f"{shares.max():.0%} of them in {position_text(int(shares.argmax()))}."
     )
+    shortfall, depletion, charging = season.run.outcome.type_weights.sum(axis=1) / total
+    text += (
+        f" Load is shed in {shortfall:.0%} of them, stores spend energy that they later lack in {depletion:.0%}, and "
+        f"storage cannot charge enough in {charging:.0%}."
+    )
     top = np.argsort(-mri.weights, kind="stable")[:LISTED_MRI_HOURS]
     hours, weights = mri.hours[top], mri.weights[top]
     figures = np.array([weights, weights / total, look_up(season.hours, output_mw, hours)]).tolist()
@@ -162,55 +167,12 @@ def _mric_step(season: ResourceSeason, loss_factor: float | None, source: str) -
             f"rMRI is its mean output in the MRI hours, as a share of MCap. MRIC = {row['mcap_mw']:,.3f} MW × "
             f"{row['rmri']:.4f}{losses} = {row['mric_mw']:,.3f} MW."
         )
+    if (year := season.context.study().transition_year) and row["sellable_mw"] is not None:
+        text += (
+            f" In year {year} of the transition it may sell {year}/3 of that and {3 - year}/3 of its qualified "
+            f"capacity of {mw(row['qc_mw'])}, which is {mw(row['sellable_mw'])}."
+        )
     columns = "component mcap_mw rmri mric_mw mric_se_mw"
     rows = [[part[name] for name in columns.split()] for part in season.components.values()]
     tables = [evidence("components", "Its components", columns, rows)] if rows else []
     return ExplainedStep("mric", "MRIC", text, source, tables)
-
-
-def _unit_derivation(season: ResourceSeason, unit: Unit) -> Derivation:
-    if len(season.hours):
-        hourly = unit_hours(season.context, unit, season.name, season.hours)
-    else:
-        hourly = UnitHours(unit_model(unit, season.name), *np.zeros((4, 0)))
-    model = hourly.model
-    stages = {
-        "shape": (model.profile_id is not None, hourly.profiled_mw),
-        "cir": (model.cir_mw is not None, hourly.capped_mw),
-        "planned_outages": (bool(model.planned_outages), hourly.in_service_mw),
-        "outages": (has_outages(model), hourly.expected_mw),
-    }
-    levels_mw = {cause: season.mean(output_mw) for cause, (applies, output_mw) in stages.items() if applies}
-    last_cause = "energy" if unit.kind == "storage" else "coincidence" if has_outages(model) else "timing"
-    if last_cause != "timing":
-        levels_mw["timing"] = season.mri_mean(hourly.expected_mw)
-    steps = [_capacity_step(season, model), _availability_step(season, hourly)]
-    return Derivation(steps, levels_mw, hourly.expected_mw, f"{MRI_PAPER}, sections II.A and II.D", last_cause)
-
-
-def _capacity_step(season: ResourceSeason, model: UnitModel) -> ExplainedStep:
-    text = f"A unit's MCap is its capacity, {mw(model.capacity_mw)} in {season.name}."
-    if limit_mw(model) < model.capacity_mw:
-        text += f" Its CIR holds its output to {mw(limit_mw(model))} in every hour."
-    settings: dict[str, Cell] = {"capacity_mw": model.capacity_mw, "cir_mw": model.cir_mw}
-    if model.kind == "storage":
-        text += f" It stores {model.energy_mwh or 0:,.3f} MWh, and discharges only to cover a shortfall."
-        settings |= {"energy_mwh": model.energy_mwh, "charge_mw": charging_mw(model), "efficiency": model.efficiency}
-    settings |= {"forced_outage_rate": model.forced_outage_rate, "mttr_hours": model.mttr_hours}
-    table = evidence("unit", "The unit as it is modelled", " ".join(settings), [list(settings.values())])
-    return ExplainedStep("mcap", "MCap", text, f"{MRI_PAPER}, section II.C", [table])
-
-
-def _availability_step(season: ResourceSeason, hourly: UnitHours) -> ExplainedStep:
-    model = hourly.model
-    text = "The season has no study_load, so the unit is not simulated."
-    if len(season.hours):
-        text = f"After its profile, CIR and outages, it has {mw(season.mean(hourly.expected_mw))} in the average hour"
-        text += f", and {mw(season.mri_mean(hourly.expected_mw))} in the MRI hours." if season.mri else "."
-        if model.kind == "storage":
-            text += " The simulation then finds how much of that its energy can keep up."
-        elif has_outages(model):
-            text += " The simulation then finds how much more often it is out just when the system is short."
-    rows = [(clock.iso_hour(start), clock.iso_hour(stop)) for start, stop in model.planned_outages]
-    tables = [evidence("planned_outages", "Its planned outages", "start end", rows)] if rows else []
-    return ExplainedStep("availability", "Availability", text, f"{MRI_PAPER}, section II.C", tables)

@@ -11,13 +11,16 @@ from mric.active import profiles
 from mric.active.steps import donor_shapes, drr_days, drr_profile
 from mric.common.calendar import SEASONS
 from mric.common.disclosure import is_open
+from mric.common.faults import BadInput, Fault, quote
 from mric.graph.overlay import Overlay
 from mric.graph.step import StepContext
 from mric.passive.classes import ClassShape
 from mric.passive.dg import DgTotals
 from mric.passive.steps import dg_shape, dg_totals, members_of, shape_of, totals_of
 from mric.passive.technology import Member
-from mric.registry.membership_steps import assigned_drrs
+from mric.registry.membership_steps import assigned_drrs, find_unit
+from mric.scenarios.edits import EditedContext
+from mric.tables.accreditation import Unit
 
 HELD = "Classes and donors that other participants are in are held as they stand, so a result that is sent may differ."
 
@@ -89,3 +92,15 @@ def without_few_donors(changed: Overlay, participant_id: str) -> None:
                 }
                 found[season] = profiles.filled_profile(days, shapes)
         changed.override(drr_profile, drr_id, found)
+
+
+def refuse_rivals_facilities(changed: EditedContext, participant_id: str) -> None:
+    """Lets a unit join only a facility that is its participant's alone. What is left of a limit shows what uses it."""
+    for unit_id in changed.edits.rows.get(Unit.table, ()):
+        unit, stored = find_unit(changed, unit_id), find_unit(changed.base, unit_id)
+        if unit is None or unit.facility_id in (None, stored and stored.facility_id):
+            continue
+        owners = {each.participant_id for each in changed.base.rows(Unit, "facility_id", unit.facility_id)}
+        if owners != {participant_id}:
+            message = f"{quote(unit.facility_id)} is not a facility that holds your units alone"
+            raise BadInput(Fault(message, column="facility_id", table=Unit.table.name, key=unit.key))

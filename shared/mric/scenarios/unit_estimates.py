@@ -6,8 +6,9 @@ They are the project's own, and docs/guides/what-if.md gives their error.
 import numpy as np
 
 from mric.accreditation.base_case import UnitHours
-from mric.adequacy.fleet import charging_mw, limit_mw
-from mric.adequacy.model import MriHours, UnitModel
+from mric.adequacy.fleet import charging_mw, daily_refill_mwh, limit_mw
+from mric.adequacy.model import MriHours, SeasonOutcome, UnitModel
+from mric.common import clock
 from mric.common.arrays import Floats, Ints, run_starts
 from mric.common.estimates import Estimate
 from mric.common.rounding import ROUNDING_MW
@@ -33,16 +34,20 @@ def generator_mric_mw(new: UnitHours, last: LastSimulated, mri: MriHours) -> Est
     return _mean(mri, new.in_service_mw * (1 - rates) / (1 - rates + factor * rates))
 
 
-def storage_mric_mw(new: UnitHours, last: LastSimulated, mri: MriHours, study_hours: Ints) -> Estimate:
+def storage_mric_mw(new: UnitHours, last: LastSimulated, outcome: SeasonOutcome, study_hours: Ints) -> Estimate:
     """Returns a store's MRIC: its mean output as if it were small, corrected by the error that this had when simulated.
 
     The error is carried over as a ratio of odds, so that the result stays within the store's power.
     """
+    mri, (shortfall, depletion, _) = outcome.mri_hours, outcome.type_weights
 
     def as_if_small(unit: UnitHours) -> Estimate:
         if not limit_mw(unit.model):
             return _mean(mri, unit.expected_mw)
-        return _mean(mri, storage_output_mw(unit.model, unit.in_service_mw, mri, study_hours) * (1 - unit.outage_rates))
+        output_mw = storage_output_mw(unit.model, unit.in_service_mw, mri, study_hours) * (1 - unit.outage_rates)
+        if unit.model.kind == "energy_limited":  # it charges no store, and one that never refills comes after them all
+            output_mw *= (shortfall + depletion * (daily_refill_mwh(unit.model) > 0)) / mri.weights
+        return _mean(mri, output_mw)
 
     if last is None:
         return as_if_small(new)
@@ -76,10 +81,11 @@ def storage_output_mw(unit: UnitModel, power_mw: Floats, mri: MriHours, study_ho
     gain_mwh = charging_mw(unit) * unit.efficiency
     openings = study_hours[run_starts(study_hours)]
     opened = openings[(np.searchsorted(openings, hours, "right") - 1).clip(min=0)]
-    idle_hours = np.diff(hours, prepend=hours[0] - 1) - 1
+    days, daily_mwh = clock.local_days(hours), daily_refill_mwh(unit)
+    idle_mwh = (np.diff(hours, prepend=hours[0] - 1) - 1) * gain_mwh + np.diff(days, prepend=days[0]) * daily_mwh
 
     # A stretch begins where the store's charge no longer depends on earlier MRI hours.
-    is_first = (np.diff(opened, prepend=opened[0] - 1) != 0) | (idle_hours * gain_mwh >= full_mwh)
+    is_first = (np.diff(opened, prepend=opened[0] - 1) != 0) | (idle_mwh >= full_mwh)
     began = hours[is_first][np.cumsum(is_first) - 1]
     is_first |= np.diff((hours - began) // LONGEST_STRETCH_HOURS, prepend=0) > 0
     stretch, starts = np.cumsum(is_first) - 1, np.flatnonzero(is_first)
@@ -90,12 +96,13 @@ def storage_output_mw(unit: UnitModel, power_mw: Floats, mri: MriHours, study_ho
     chance = np.empty(len(hours))
     chance[order] = weights[order] - np.where(is_first, 0, np.roll(weights[order], 1))
 
-    held_mwh = np.minimum(full_mwh, unit.starting_charge * full_mwh + (hours - opened).clip(min=0)[first] * gain_mwh)
+    since_opening_mwh = ((hours - opened) * gain_mwh + (days - clock.local_days(opened)) * daily_mwh).clip(min=0)
+    held_mwh = np.minimum(full_mwh, unit.starting_charge * full_mwh + since_opening_mwh[first])
     weighted_mwh = np.zeros(len(hours))
     for position in range(int(length.max())):
         spells = np.flatnonzero(length > position)
         at = first[spells] + position
-        before_mwh = np.minimum(full_mwh, held_mwh[spells] + (idle_hours[at] * gain_mwh if position else 0))
+        before_mwh = np.minimum(full_mwh, held_mwh[spells] + (idle_mwh[at] if position else 0))
         is_short = weights[at] >= weights[spells]
         given_mwh = np.minimum(power_mw[at], before_mwh) * is_short
         held_mwh[spells] = np.where(is_short, before_mwh - given_mwh, np.minimum(full_mwh, before_mwh + gain_mwh))

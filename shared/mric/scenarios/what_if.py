@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mric.accreditation.base_case_steps import base_case, unit_hours
-from mric.accreditation.simulation import Simulation, unit_mric, why_no_rmri
+from mric.accreditation.base_case_steps import base_case, facility_units, unit_digest, unit_hours
+from mric.accreditation.simulation import Simulation, why_no_rmri
 from mric.accreditation.steps import (
     Accredited,
     accreditation,
@@ -13,8 +13,10 @@ from mric.accreditation.steps import (
     class_credit,
     is_simulation_of,
     simulation,
+    with_adjustments,
 )
 from mric.active.steps import donor_shapes, drr_profile
+from mric.adequacy.fleet import is_store
 from mric.adequacy.model import UnitOutcome
 from mric.common.calendar import SEASONS
 from mric.common.faults import BadInput, Fault, quote
@@ -97,6 +99,8 @@ def _answer(
     before = [row for result in context.known(accreditation, resource_ids).values() for row in result.rows]
 
     changed = EditedContext(context, edits)
+    if participant_id is not None:
+        rivals.refuse_rivals_facilities(changed, participant_id)
     is_held = _propagate(changed, participant_id)
     _refuse_unusable_assets(changed)
     is_in_base_case = bool(changed.stale_keys(simulation))
@@ -163,13 +167,14 @@ def _estimate_units(context: EditedContext) -> set[tuple[str, str]]:
     unit_ids = {*context.stale_keys(accreditation), *context.edits.rows.get(Unit.table, ())}
     unit_ids |= {unit.unit_id for name in profile_ids for unit in context.rows(Unit, "profile_id", name)}
     units = [unit for unit_id in sorted(unit_ids) for unit in context.rows(Unit, "unit_id", unit_id)]
+    units = list({each.unit_id: each for unit in units for each in facility_units(context, unit) or [unit]}.values())
     estimated = set()
     for season, run in context.by_season(simulation).items() if units else ():
         if run is None or why_no_rmri(run):
             continue
         outcomes = {unit.unit_id: found for unit in units if (found := _estimated_outcome(context, unit, season, run))}
         outcome = replace(run.outcome, units=run.outcome.units | outcomes)
-        context.override(simulation, season, replace(run, outcome=outcome))
+        context.override(simulation, season, with_adjustments(context, season, replace(run, outcome=outcome), units))
         for unit_id in outcomes:
             context.invalidate(accreditation, unit_id)
             estimated.add((unit_id, season))
@@ -178,16 +183,20 @@ def _estimate_units(context: EditedContext) -> set[tuple[str, str]]:
 
 def _estimated_outcome(context: EditedContext, unit: Unit, season: str, run: Simulation) -> UnitOutcome | None:
     """Returns None where the simulation's own figure stands."""
-    mri, simulated_mw, last = run.outcome.mri_hours, unit_mric(run, unit.unit_id), None
+    mri, simulated_mw, last = (
+        run.outcome.mri_hours,
+        run.outcome.units.get(unit.unit_id, UnitOutcome(None)).mric_mw,
+        None,
+    )
     new, stored = unit_hours(context, unit, season, mri.hours), find_unit(context.base, unit.unit_id)
     old = unit_hours(context.base, stored, season, mri.hours) if stored and stored.kind == unit.kind else None
-    if old and simulated_mw and run.digests.get(unit.unit_id) == digest(old.model):
+    if stored and old and simulated_mw and run.digests.get(unit.unit_id) == unit_digest(context.base, stored, season):
         if digest(old) == digest(new):
             return None
         last = old, simulated_mw.value
-    if unit.kind != "storage":
+    if not is_store(new.model):
         return UnitOutcome(generator_mric_mw(new, last, mri))
-    return UnitOutcome(storage_mric_mw(new, last, mri, context.base.value(study_hours, season).hours))
+    return UnitOutcome(storage_mric_mw(new, last, run.outcome, context.base.value(study_hours, season).hours))
 
 
 def _refuse_unusable_assets(context: EditedContext) -> None:

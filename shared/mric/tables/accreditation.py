@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
+from mric.common import clock
 from mric.common.calendar import SEASONS, WINTER
 from mric.common.estimates import RISK_MEASURES
 from mric.tables.columns import (
@@ -22,12 +23,11 @@ from mric.tables.columns import (
     sampled_columns,
     value_column,
 )
-from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, NUMBER, SHARE, WHOLE, Choice, Number
+from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, NUMBER, SHARE, WHOLE, Choice, Number, Whole
 from mric.tables.schema import NAMED, SYSTEM_ZONE, Column, Open, Owned, ResultTable, Row, Sender, SeriesTable, column
 
 LEAST_EFFICIENCY = 0.01
 UNIT_KINDS = ("thermal", "intermittent", "storage", "energy_limited", "perfect")
-STORE_KINDS = ("storage", "energy_limited")
 
 
 class LoadLevel(Row, table="load_levels", service="simulation", sender=Sender.OPERATOR):
@@ -36,6 +36,21 @@ class LoadLevel(Row, table="load_levels", service="simulation", sender=Sender.OP
     season: str = column(Choice(SEASONS), "The season.", key=True)
     multiplier: float = column(Number(0, 10), "Multiplies `study_load`.", key=True)
     probability: float = column(SHARE, "A season's add up to 1.")
+
+
+class WeatherYear(Row, table="weather_years", service="simulation", sender=Sender.OPERATOR):
+    """Each row weighs a year of `study_load`. A season has a row for each of its years, or none if they count alike."""
+
+    season: str = column(Choice(SEASONS), "The season.", key=True)
+    year: int = column(Whole(clock.LAST_YEAR, low=clock.FIRST_YEAR - 1), "A winter's is its November's.", key=True)
+    weight: float = column(AMOUNT, "Only the ratios between a season's weights count. Zero leaves the year out.")
+
+
+class Facility(Row, table="facilities", service="simulation", sender=Sender.OPERATOR):
+    """Each row is a site whose units share one connection, such as solar panels with a battery."""
+
+    facility_id: str = column(ID, "Its units name it.", key=True)
+    limit_mw: float = column(AMOUNT, "The most that its units give together in an hour.")
 
 
 class Unit(Row, table="units", service="simulation", sender=Sender.OPERATOR_FOR_HOLDER):
@@ -141,7 +156,11 @@ ACCREDITATION = ResultTable("accreditation", readers=Owned("resource_id", NAMED)
 )
 COMPONENTS = ResultTable("components", readers=Owned("resource_id")).holds(
     "The parts whose MRIC adds up to a resource's.",
-    [RESOURCE_ID, SEASON, Column("component", ID, "A DRR, a class, or a storage unit's `capacity` or `energy`.")],
+    [
+        RESOURCE_ID,
+        SEASON,
+        Column("component", ID, "A DRR, a class, or a store's `capacity`, `energy` or `adjustment`."),
+    ],
     *(MCAP_MW, DCAP_MW, _RMRI, _MRIC, _MRIC_SE, _RMRI_SE, NOTES, SIMULATION_ID, _PREVIEW),
 )
 # The sizes are withheld because a class may have one member.
@@ -157,6 +176,9 @@ MRI_HOURS = ResultTable("mri_hours", readers=Open()).holds(
     "The hours in which more supply would lower unserved energy.",
     [SEASON, HOUR],
     *sampled_columns("weight", "weight_se", "Hours a year. A season's add up to its `mri_perfect_hours`."),
+    value_column("shortfall_weight", "The part of `weight` in which load is shed: type 1."),
+    value_column("depletion_weight", "The part in which a store averts that with energy that it later lacks: type 2."),
+    value_column("charging_weight", "The part in which storage cannot charge all that it later needs: type 3."),
 )
 ADEQUACY_INDICES = (
     value_column("lole_days", "Days with a short hour, a year."),
@@ -178,6 +200,8 @@ ADEQUACY = ResultTable("adequacy", readers=Open()).holds(
     *(NOTES, SIMULATION_ID),
     value_column("samples", "Outage draws for each weather year.", WHOLE),
     value_column("skipped_eue_mwh", "The most that skipping safe hours can have taken off the expected EUE."),
+    *sampled_columns("load_scale", "load_scale_se", "What calibration multiplied `study_load` by."),
+    *sampled_columns("long_store_rmri", "long_store_rmri_se", "The rMRI of a 1,000-hour store that never fails."),
 )
 
 

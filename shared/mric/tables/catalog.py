@@ -37,7 +37,10 @@ INPUT_TABLES = {
 }
 RESULT_TABLES = {table.name: table for table in (*ACCREDITATION_RESULTS, *results_in(*_SUBJECTS))}
 
-PLANNING_INPUTS = (accreditation.PlannedOutage.table, accreditation.OUTAGE_RATES, comparison.GroupMember.table)
+PLANNING_INPUTS = (
+    *(accreditation.PlannedOutage.table, accreditation.OUTAGE_RATES, comparison.GroupMember.table),
+    *(accreditation.WeatherYear.table, accreditation.Facility.table),
+)
 SETTLEMENT_INPUTS = tuple(table for table in INPUT_TABLES.values() if table.service == "settlement")
 SETTLEMENT_RESULTS = results_in(settlement)  # what `mric settle` writes
 STUDY_RESULTS = tuple(table for table in RESULT_TABLES.values() if table not in SETTLEMENT_RESULTS)  # `mric accredit`

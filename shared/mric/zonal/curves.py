@@ -59,6 +59,7 @@ class TwoAreas:
     links: Links
     shares: Floats  # by part and area
     added_mw: Floats
+    relief_mw: Floats
     load_mw: Floats
 
     @staticmethod
@@ -71,7 +72,9 @@ class TwoAreas:
         import_mw, export_mw = boundary_mw(system.limits_mw, area.members)
         links = pack_links(2, {(REST, ZONE): import_mw, (ZONE, REST): export_mw})
         shares = np.array([supply.shares for supply in system.supplies])
-        return TwoAreas(area, links, summed(shares), summed(system.perfect_capacity_mw), summed(system.load_mw))
+        return TwoAreas(
+            area, links, *map(summed, (shares, system.perfect_capacity_mw, system.relief_mw, system.load_mw))
+        )
 
     @property
     def nudge_mw(self) -> float:
@@ -80,7 +83,9 @@ class TwoAreas:
     def grid(self, packed: ZonalArrays, scale: float) -> Grid:
         """Scales the zone's resources, and the rest's the other way, so that the total MRIC stays the same."""
         scales = np.array([scale, 1 + (1 - scale) * self.area.mric_mw / self.area.rest_mric_mw])
-        return pack_grid(packed, self.links, self.shares * scales, self.added_mw * scales, self.load_mw)
+        return pack_grid(
+            packed, self.links, self.shares * scales, self.added_mw * scales + self.relief_mw, self.load_mw
+        )
 
     def grid_and_nudged(self, packed: ZonalArrays, scale: float) -> tuple[Grid, Grid]:
         return self.grid(packed, scale), self.grid(packed, scale + self.nudge_mw / self.area.mric_mw)
@@ -217,7 +222,7 @@ def extra_mri_curves(
     """Returns each area's curve. It and the rest must have some MRIC, and the system's `mri_hours` be above zero."""
     packed = pack_system(system, seed)
     models = {name: TwoAreas.of(system, area) for name, area in areas.items()}
-    weather_years = float(1 / system.one_bus.hour_weights.min())
+    weather_years = float(packed.storage.year_weights.size)
     search = _ScaleSearch(packed, models, Batches(samples, packed.is_random), weather_years, mri_hours)
 
     piloted: dict[ScaledZone, float] = {}

@@ -43,6 +43,11 @@ class ZonalSystem:
     perfect_capacity_mw: Floats  # by zone
     limits_mw: Limits
 
+    @property
+    def relief_mw(self) -> Floats:
+        """Returns each zone's part of the tie benefits and OP-4 relief, which go by peak load."""
+        return self.one_bus.relief_mw * load_shares(self.load_mw)
+
 
 @dataclass(frozen=True)
 class ZonalOutcome:

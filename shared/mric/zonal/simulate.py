@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mric.adequacy.fleet import limit_mw, sort_fleet
+from mric.adequacy.fleet import is_store, limit_mw, sort_fleet
 from mric.adequacy.kernel_inputs import batch_parts, load_levels, pack_season
 from mric.adequacy.kernels.layout import SeasonArrays
 from mric.adequacy.kernels.supply import working_space
@@ -59,6 +59,7 @@ def _season_of(system: ZonalSystem, units: list[UnitModel], firm_mw: Floats, see
         system.one_bus,
         units=tuple(units),
         demand_response_mw=firm_mw,
+        relief_mw=0.0,
         load_mw=np.zeros(firm_mw.size),
         load_multipliers=np.ones(1),
         load_probabilities=np.ones(1),
@@ -69,11 +70,13 @@ def _season_of(system: ZonalSystem, units: list[UnitModel], firm_mw: Floats, see
 def pack_system(system: ZonalSystem, seed: int) -> ZonalArrays:
     base = system.one_bus
     parts = [
-        _season_of(system, [unit for unit in supply.units if unit.kind != "storage"], supply.demand_response_mw, seed)
+        _season_of(system, [unit for unit in supply.units if not is_store(unit)], supply.demand_response_mw, seed)
         for supply in system.supplies
     ]
-    stores = [unit for supply in system.supplies for unit in supply.units if unit.kind == "storage"]
-    storage = _season_of(system, stores, np.zeros(base.hours.size), seed)
+    stores = [unit for supply in system.supplies for unit in supply.units if is_store(unit)]
+    shared = {unit.shared_limit_id for unit in stores} - {None}
+    beside = [unit for unit in base.units if unit.shared_limit_id in shared and not is_store(unit)]  # they take room
+    storage = _season_of(system, stores + beside, np.zeros(base.hours.size), seed)
     groups = sort_fleet(stores).stores
     owned = [{unit.unit_id for unit in supply.units} for supply in system.supplies]
     power_mw = [[math.fsum(limit_mw(u) for u in group if u.unit_id in ids) for group in groups] for ids in owned]
@@ -132,7 +135,8 @@ def pack_grid(packed: ZonalArrays, links: Links, shares: Floats, added_mw: Float
 def new_sampler(packed: ZonalArrays) -> Sampler:
     draw, trace = working_space(packed.storage)
     parts, hours = len(packed.parts), trace.available.shape[0]
-    outages = RunOutages(np.zeros((parts, hours)), np.zeros((hours // SCREEN_HOURS + 1, parts)), trace.available)
+    most_lost_mw = np.zeros((hours // SCREEN_HOURS + 1, parts))
+    outages = RunOutages(np.zeros((parts, hours)), most_lost_mw, trace.available, trace.room)
     draws = [working_space(part)[0] for part in packed.parts]
     return Sampler(kernel_list(packed.parts), kernel_list(draws), packed.storage, draw, trace, outages)
 
@@ -156,7 +160,8 @@ def whole_grid(system: ZonalSystem, packed: ZonalArrays) -> Grid:
     places = {zone: index for index, zone in enumerate(system.zones)}
     limits_mw = {(places[tail], places[head]): mw for (tail, head), mw in system.limits_mw.items()}
     shares = np.array([supply.shares for supply in system.supplies])
-    return pack_grid(packed, pack_links(len(places), limits_mw), shares, system.perfect_capacity_mw, system.load_mw)
+    added_mw = system.perfect_capacity_mw + system.relief_mw
+    return pack_grid(packed, pack_links(len(places), limits_mw), shares, added_mw, system.load_mw)
 
 
 def _tally_batches(shared: tuple[ZonalArrays, Grid], batches: Sequence[range]) -> Floats:

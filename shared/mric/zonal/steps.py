@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from mric.accreditation.base_case_steps import base_case
+from mric.accreditation.base_case_steps import calibrated_case
 from mric.accreditation.simulation import estimate_columns, index_columns, why_no_rmri
 from mric.accreditation.steps import simulation
 from mric.active.profiles import DrrProfile
 from mric.active.steps import adcr_profiles
-from mric.common.faults import quote
+from mric.common.faults import BadInput, Fault, quote
 from mric.common.notes import LIMITS_DISAGREE, NO_SHORT_HOURS, NO_STANDARD_ERROR, OWN_INTERFACE, SPREAD_ROWS, join_notes
 from mric.graph.step import Step, StepContext, each_season, step
 from mric.tables.accreditation import STUDY_LOAD, Unit
@@ -33,12 +33,14 @@ def _zonal_case(context: StepContext, season: str) -> ZonalCase | None:
     """Returns None when zonal studies are off, or the season has no `study_load`."""
     if not context.study().zonal.enabled:
         return None
-    run, one_bus = context.value(simulation, season), base_case(context, season)
+    run = context.value(simulation, season)
+    one_bus = calibrated_case(context, season, run) if run else None
     if run is None or one_bus is None:
         return None
     loads_mw = {zone: context.series(STUDY_LOAD, zone).at(one_bus.hours) for (zone,) in context.series_ids(STUDY_LOAD)}
     limits = network.limits_mw(context.all_rows(Interface))
     unit_zones = {row.unit_id: row.zone for row in context.all_rows(Unit)}
+    check_zones(context, season)
     drrs: dict[str, list[DrrProfile]] = defaultdict(list)
     for row in context.rows(Resource, "kind", ADCR):
         drrs[row.zone] += adcr_profiles(context, row.resource_id, season).values()
@@ -47,6 +49,17 @@ def _zonal_case(context: StepContext, season: str) -> ZonalCase | None:
         for zone in sorted({*unit_zones.values(), *drrs})
     }
     return network.lay_out(one_bus, run, loads_mw, limits, resources, context.study().loss_factor)
+
+
+def check_zones(context: StepContext, season: str) -> None:
+    """Refuses a zonal study in which a facility's units are in several zones. It needs no simulation."""
+    firsts, faults = dict[str, Unit](), []
+    for unit in context.all_rows(Unit) if context.study().zonal.enabled else ():
+        if unit.facility_id and (first := firsts.setdefault(unit.facility_id, unit)).zone != unit.zone:
+            message = f"{quote(unit.zone)} is not the zone of {quote(first.unit_id)}, which is in the same facility"
+            faults.append(Fault(message, column="zone", table=Unit.table.name, key=unit.key))
+    if faults:
+        raise BadInput(*faults)
 
 
 def capacity_zone_members(context: StepContext) -> dict[str, list[str]]:

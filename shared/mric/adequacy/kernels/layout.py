@@ -16,6 +16,8 @@ SHORT_MW = 1e-6  # an hour is short when more than this goes unserved
 SLACK_MW = 1e-3
 TICKS_PER_MW = 10  # calibration moves in steps of 0.1 MW
 LOLE, LOLH, EUE = 0, 1, 2
+LONGEST_TANK_HOURS = 8192.0  # no season is as long, so a larger tank is no better
+LOW, HIGH, MW_PER_HOUR, RESERVE, OWN_LEVEL, SPARE_MW = REACH = 0, 1, 2, 3, 4, 5  # the columns of `Trace.reach`
 
 # A unit's outages. A scale is 1 / log(1 - p), which turns a uniform draw into a wait for an event of probability p.
 CHAIN = np.dtype(
@@ -36,29 +38,43 @@ CHAIN = np.dtype(
 OUTAGE = np.dtype([("unit", np.uint32), ("start", np.uint32), ("stop", np.uint32)], align=True)
 OPEN_BLOCK = np.dtype([("unit", np.uint32), ("hour", np.uint32), ("closes", np.uint32)], align=True)
 
-# Hours of one draw that must be simulated. Storage opens them as it opens a run, or full.
+# Hours of one draw that must be simulated. A tank remembers what it gave in earlier windows, and so joins them into a
+# chain. Without tanks every window is a chain of its own.
 WINDOW = np.dtype(
     [
         ("sample", np.uint32),
         ("run", np.uint32),
         ("start", np.uint32),
         ("stop", np.uint32),
-        ("threshold", np.int64),  # the most ticks of perfect capacity with which it may be short
+        ("threshold", np.int64),  # the most ticks of perfect capacity with which its chain may be short
+        ("joins", np.bool_),  # whether it goes on from the window before
     ],
     align=True,
 )
 
-# A unit with outages that is not storage.
+# A unit that holds no energy.
 GENERATOR = np.dtype(
     [
         ("capacity_mw", np.float64),
         ("limit_mw", np.float64),  # the lesser of capacity and CIR
         ("profile", np.int64),  # a row of `SeasonArrays.profiles`, or -1
+        ("shared", np.int64),  # an index into `SeasonArrays.limits`, or -1
     ],
     align=True,
 )
 
-# A storage unit, or several that always move together. Energy is counted in hours at full discharge power.
+# The most that some units give together.
+SHARED_LIMIT = np.dtype(
+    [
+        ("limit", np.int64),  # a row of `SeasonArrays.profiles`, in MW
+        ("offered", np.int64),  # another, with its generators' output while all are in service
+        ("store_mw", np.float64),  # its stores' power, or 1 if it has none
+    ],
+    align=True,
+)
+
+# A storage or energy-limited unit, or several that always move together.
+# Energy is counted in hours at full discharge power.
 STORE = np.dtype(
     [
         ("power_mw", np.float64),
@@ -68,6 +84,10 @@ STORE = np.dtype(
         ("efficiency", np.float64),
         ("chain", np.int64),  # an index into `SeasonArrays.chains`, or -1
         ("plan", np.int64),  # a row of `SeasonArrays.profiles` that is zero in its planned outages, or -1
+        ("daily_hours", np.float64),  # what a tank gains at each midnight
+        ("reserve_hours", np.float64),  # the part of a tank that one midnight cannot replace
+        ("shared", np.int64),  # an index into `SeasonArrays.limits`, or -1
+        ("sharers", np.int64),  # on the first of the stores behind one limit, which are neighbours: their number
     ],
     align=True,
 )
@@ -80,6 +100,7 @@ class SeasonArrays(NamedTuple):
     run_keys: NDArray[np.uint64]  # each run's first hour since the epoch
     days: Ints  # by hour, counted from zero
     years: Ints  # by hour: its weather year, counted from zero
+    year_weights: Floats  # they add up to 1
     day_weights: Floats
     hour_weights: Floats
     spare_mw: Floats  # by load level and hour: supply less load, before outages and storage
@@ -87,9 +108,11 @@ class SeasonArrays(NamedTuple):
     probabilities: Floats  # by load level
     profiles: Floats
     chains: Records  # one for each generator, in their order, and then those of storage
-    generators: Records  # those that matter most first, and those with hourly outage rates last
+    generators: Records  # those with outages: those that matter most first, and those with hourly rates last
     steady_generators: int  # how many have one outage rate throughout
     stores: Records
+    limits: Records
+    members: Records  # every generator behind a shared limit
     quanta_per_mw: float  # outages are summed as whole quanta, so that no rounding builds up over a run
 
 
@@ -125,11 +148,13 @@ class Outages(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """A draw is one sample's outages in one run."""
+    """A draw is one sample's outages in some hours of one run. A chain's hours are laid end to end, from zero."""
 
     outages: Outages
     steps: Ints  # working space: each hour's change in the quanta on outage
+    hours: Ints  # by hour: its place in the season
     lost_mw: Floats  # by hour: the generators' output that is on outage
+    passed: Floats  # by hour and shared limit: the share of its generators' output that it lets through
     out: Ints  # working space, by slot of the run: the outages of all stages so far
     spans: Ints  # working space: for this stage and the next, the spans that are still in doubt
     at_risk: Bools  # by day of the run, and one more: whether the screen could not skip it
@@ -139,16 +164,19 @@ class Trace(NamedTuple):
     """A trace records what storage faced and what it did, hour by hour, in one draw at one load level."""
 
     margin_mw: Floats  # supply less load, before storage and perfect capacity
+    days: Ints  # by hour, and one more: the day in which it begins
     available: Bools  # by hour and store
+    room: Floats  # by hour and shared limit: what its generators leave of it, for each MW of its stores' power
     left_hours: Floats  # by hour and store: the remaining duration when the hour starts
-    level_hours: Floats  # the duration that the stores were levelled to; infinite when all did their utmost
+    level_hours: Floats  # the level that the stores moved towards; infinite when all did their utmost
     shortfall_mw: Floats
-    reach: Floats  # working space, by store: the least and most duration after this hour, and MW for an hour of it
+    reach: Floats  # working space, by store: where this hour can leave it
 
 
 class Impacts(NamedTuple):
     """These are sums over a batch's samples, weighted by load level and by hour."""
 
     weights: Floats  # by hour of the season
-    missed: Floats  # by generator: what its outages cost it in the MRI hours
+    type_weights: Floats  # the same, by type of MRI hour and hour
+    missed: Floats  # by generator: what its outages cost it in the MRI hours; then by member: what its limit does
     store_mri: Floats  # by store and part, for each MW of its power

@@ -1,64 +1,83 @@
-"""These loops record some windows' outages, and dispatch them again for a changed system. The hours lie end to end."""
+"""These loops record some chains' outages, and dispatch them again for a changed system. The hours lie end to end."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mric.adequacy.kernels.jit import kernel
 from mric.adequacy.kernels.layout import SHORT_MW, Records, SeasonArrays
 from mric.adequacy.kernels.storage import next_episode
-from mric.adequacy.kernels.supply import draw_window, window_bounds, working_space
+from mric.adequacy.kernels.supply import draw_chain, open_stores, working_space
 from mric.common.arrays import Bools, Floats, Ints
 
 DAYS, MWH = 0, 1
 
 
+class Recorded(NamedTuple):
+    """Each of these is by recorded hour, and is as in a `Draw` or a `Trace`."""
+
+    hours: Ints
+    lost_mw: Floats
+    available: Bools
+    room: Floats
+
+
 @kernel
-def record_outages(season: SeasonArrays, windows: Records, offsets: Ints) -> tuple[Floats, Bools]:
-    """Returns the generators' lost output, and whether each store is available. Window w opens at `offsets[w]`."""
+def record_outages(season: SeasonArrays, windows: Records, size: int) -> Recorded:
     draw, trace = working_space(season)
-    lost_mw, available = np.empty(offsets[-1]), np.empty((offsets[-1], season.stores.size), np.bool_)
-    for index in range(windows.size):
-        sample, run, start, stop = window_bounds(windows[index])
-        draw_window(season, sample, run, start, stop, draw, trace)
-        for hour in range(start, stop):
-            lost_mw[offsets[index] + hour - start] = draw.lost_mw[hour]
+    available, room = np.empty((size, season.stores.size), np.bool_), np.empty((size, season.limits.size))
+    recorded, index, offset = Recorded(np.empty(size, np.int64), np.empty(size), available, room), 0, 0
+    while index < windows.size:
+        index, hours = draw_chain(season, windows, index, draw, trace)
+        for hour in range(hours):
+            recorded.hours[offset + hour], recorded.lost_mw[offset + hour] = draw.hours[hour], draw.lost_mw[hour]
             for store in range(season.stores.size):
-                available[offsets[index] + hour - start, store] = trace.available[hour, store]
-    return lost_mw, available
+                available[offset + hour, store] = trace.available[hour, store]
+            for shared in range(season.limits.size):
+                room[offset + hour, shared] = trace.room[hour, shared]
+        offset += hours
+    return recorded
 
 
 @kernel
-def replay_windows(
+def replay_chains(
     season: SeasonArrays,
-    windows: Records,
+    firsts: Records,
     offsets: Ints,
     chosen: Ints,
-    lost_mw: Floats,
-    available: Bools,
+    recorded: Recorded,
     extra_mw: Floats,
     extra_scale: float,
     added_mw: float,
 ) -> Floats:
-    """Returns the weighted short days and unserved energy of each chosen window, with the scaled `extra_mw` added."""
+    """Returns the weighted short days and unserved energy of each chosen chain, with the scaled `extra_mw` added.
+
+    Chain c has the first window `firsts[c]`, and is recorded from `offsets[c]` on.
+    """
     _, trace = working_space(season)
     totals, counted = np.zeros((2, chosen.size)), np.full(season.probabilities.size, -1)
     for column, index in enumerate(chosen):
-        sample, run, start, stop = window_bounds(windows[index])
-        first, shift = season.run_bounds[run], offsets[index] - start
-        for hour in range(start, stop):
+        offset, size = offsets[index], offsets[index + 1] - offsets[index]
+        hours, days_before = recorded.hours[offset:], firsts[index].sample * season.day_weights.size
+        open_stores(season, firsts[index], trace)
+        for hour in range(size):
+            trace.days[hour] = trace.days[hour + 1] = season.days[hours[hour]]
             for store in range(season.stores.size):
-                trace.available[hour, store] = available[shift + hour, store]
+                trace.available[hour, store] = recorded.available[offset + hour, store]
+            for shared in range(season.limits.size):
+                trace.room[hour, shared] = recorded.room[offset + hour, shared]
         for level in range(season.probabilities.size):
-            for hour in range(start, stop):
-                changed_mw = extra_scale * extra_mw[shift + hour] - lost_mw[shift + hour]
-                trace.margin_mw[hour] = season.spare_mw[level, first + hour] + changed_mw
-            refilled = start
-            while refilled < stop:
-                opens, refilled = next_episode(season.stores, trace, refilled, stop, added_mw)
+            for hour in range(size):
+                changed_mw = extra_scale * extra_mw[offset + hour] - recorded.lost_mw[offset + hour]
+                trace.margin_mw[hour] = season.spare_mw[level, hours[hour]] + changed_mw
+            refilled = 0
+            while refilled < size:
+                opens, refilled = next_episode(season.stores, trace, refilled, size, added_mw)
                 for hour in range(opens, refilled):
                     if trace.shortfall_mw[hour] > SHORT_MW:
-                        weight, day = season.probabilities[level], season.days[first + hour]
-                        totals[MWH, column] += weight * season.hour_weights[first + hour] * trace.shortfall_mw[hour]
-                        if counted[level] != sample * season.day_weights.size + day:
-                            counted[level] = sample * season.day_weights.size + day
+                        weight, day = season.probabilities[level], trace.days[hour]
+                        totals[MWH, column] += weight * season.hour_weights[hours[hour]] * trace.shortfall_mw[hour]
+                        if counted[level] != days_before + day:
+                            counted[level] = days_before + day
                             totals[DAYS, column] += weight * season.day_weights[day]
     return totals

@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mric.adequacy.kernels.jit import inlined, lean_subroutine, subroutine
-from mric.adequacy.kernels.layout import SHORT_MW, Record, Records, Trace
-from mric.adequacy.kernels.storage import HIGH, LOW, dispatch, find_reach
-from mric.common.arrays import Floats
+from mric.adequacy.kernels.kinks import is_held, meets_a_kink
+from mric.adequacy.kernels.layout import MW_PER_HOUR, OWN_LEVEL, SHORT_MW, Record, Records, Trace
+from mric.adequacy.kernels.levels import find_reach, hours_at, reached_hours, set_own_reach, sets_the_level, spills
+from mric.adequacy.kernels.storage import dispatch
+from mric.common.arrays import Floats, Ints
 
-DISCHARGING, CHARGING, ENERGY = PARTS = 0, 1, 2  # of a store's MRI
+DISCHARGING, CHARGING, ENERGY, SHARED = PARTS = 0, 1, 2, 3  # of a store's MRI; the last is its part of a limit's
+SHORTFALL, DEPLETION, CONSTRAINED_CHARGING = HOUR_TYPES = 0, 1, 2
 
 _NUDGE_MW = 1e-7  # far above rounding error, and below a shortfall that counts
-_NEAR_HOURS = 1e-7  # this close to a limit, a duration may be on a kink
 _ROUNDING_HOURS = 1e-12
 
 
@@ -25,6 +27,8 @@ class Sweep(NamedTuple):
     """This holds the results and working space of a sweep."""
 
     weights: Floats  # by hour
+    types: Ints  # by hour
+    inner: Floats  # by hour and shared limit: the weight of a MW behind it
     store_mri: Floats  # by store and part, for each MW of its power
     worth: Floats  # by store: of one more MWh in it
     base_shortfall_mw: Floats  # by hour, before any nudge
@@ -33,33 +37,41 @@ class Sweep(NamedTuple):
 @subroutine
 def new_sweep(trace: Trace) -> Sweep:
     hours, stores = trace.available.shape
-    return Sweep(np.empty(hours), np.empty((stores, len(PARTS))), np.empty(stores), np.empty(hours))
+    by_part, inner = np.empty((stores, len(PARTS))), np.empty(trace.room.shape)
+    return Sweep(np.empty(hours), np.empty(hours, np.int64), inner, by_part, np.empty(stores), np.empty(hours))
 
 
 @inlined
-def _sets_the_level(trace: Trace, hour: int, index: int) -> bool:
-    return bool(trace.reach[index, LOW] < trace.level_hours[hour] < trace.reach[index, HIGH])
-
-
-@inlined
-def _worth_at_the_level(stores: Records, trace: Trace, hour: int, charging: bool, worth: Floats) -> float:
-    """Returns the worth of one more MW, shared by the stores that end the hour at the common level."""
+def _worth_at_the_level(stores: Records, reach: Floats, first: int, stop: int, level: float, worth: Floats) -> float:
+    """Returns the worth of one more MW, shared by the stores that end the hour at a level."""
     gain = cost_mw = 0.0
-    for index in range(stores.size):
-        if _sets_the_level(trace, hour, index):
-            store = stores[index]
-            gain += store.power_mw * worth[index]
-            cost_mw += store.power_mw / store.efficiency if charging else store.power_mw
+    for index in range(first, stop):
+        if sets_the_level(reach, index, level):
+            gain += stores[index].power_mw * worth[index]
+            cost_mw += reach[index, MW_PER_HOUR]
     return gain / cost_mw if cost_mw else 0.0
 
 
 @inlined
-def _undo_discharge(left_hours: float, level: float, weight: float, worth: float, mri: Floats) -> float:
+def _undo_refill(store: Record, ended_hours: float, midnights: int, worth: float, mri: Floats) -> float:
+    """Returns a tank's worth before midnight, and adds what it gained then to its MRI."""
+    if ended_hours + midnights * store.daily_hours >= store.full_hours - _ROUNDING_HOURS:
+        mri[ENERGY] += store.full_hours * worth
+        return 0.0
+    mri[ENERGY] += midnights * store.daily_hours * worth
+    return worth
+
+
+@inlined
+def _undo_discharge(store: Record, left_hours: float, level: float, weight: float, worth: float, mri: Floats) -> float:
     """Returns a store's worth before an hour of deficit, and adds the hour's share to the parts of its MRI."""
-    if level >= left_hours:  # not called on
+    asked_hours = hours_at(level, store.reserve_hours)
+    if asked_hours >= left_hours:  # not called on
         return worth
-    if level > max(left_hours - 1.0, 0.0):  # at the level, where more power means keeping more energy
-        mri[DISCHARGING] += level * (worth - weight)
+    if asked_hours > max(left_hours - 1.0, 0.0):  # at the level, where more power means keeping more energy
+        reserved_hours = store.reserve_hours if asked_hours >= store.reserve_hours else 0.0
+        mri[DISCHARGING] += (asked_hours - reserved_hours) * (worth - weight)
+        mri[ENERGY] += reserved_hours * (worth - weight)
         return weight
     if left_hours <= 1.0 + _ROUNDING_HOURS:  # emptied
         return weight
@@ -83,58 +95,67 @@ def _undo_charge(store: Record, left_hours: float, level: float, weight: float, 
     return worth
 
 
+@inlined
+def _undo_hour(
+    stores: Records, trace: Trace, hour: int, first: int, stop: int, charging: bool, weight: float, sweep: Sweep
+) -> None:
+    """Takes one store, or those behind one limit, back through an hour. A limit that binds sets their weight."""
+    level, shared = trace.level_hours[hour], stores[first].shared
+    if shared >= 0 and is_held(stores, trace, hour, first, charging):
+        level, charging, grid_weight = trace.reach[first, OWN_LEVEL], spills(stores[first], trace, hour), weight
+        for index in range(first, stop):
+            set_own_reach(stores[index], trace, hour, index, charging)
+        weight = _worth_at_the_level(stores, trace.reach, first, stop, level, sweep.worth)
+        for index in range(first, first if charging else stop):
+            given_hours = trace.left_hours[hour, index] - reached_hours(trace.reach, index, level)
+            sweep.store_mri[index, SHARED] += given_hours * (grid_weight - weight)
+    if shared >= 0:
+        sweep.inner[hour, shared] = weight
+    for index in range(first, stop):
+        if not trace.available[hour, index]:
+            continue
+        store, left_hours, mri = stores[index], trace.left_hours[hour, index], sweep.store_mri[index]
+        if charging:
+            sweep.worth[index] = _undo_charge(store, left_hours, level, weight, sweep.worth[index], mri)
+        else:
+            sweep.worth[index] = _undo_discharge(store, left_hours, level, weight, sweep.worth[index], mri)
+
+
 @lean_subroutine
 def _sweep_back(
     stores: Records, trace: Trace, start: int, stop: int, added_mw: float, hour_weights: Floats, sweep: Sweep
 ) -> None:
-    """Fills `sweep.weights` and `sweep.store_mri` from the dispatch that is in `trace`."""
-    weights, store_mri, worth, base_shortfall_mw = sweep
+    """Fills the results of `sweep` from the dispatch that is in `trace`."""
+    store_mri, worth, base_shortfall_mw = sweep.store_mri, sweep.worth, sweep.base_shortfall_mw
     for index in range(stores.size):
-        worth[index] = store_mri[index, DISCHARGING] = store_mri[index, CHARGING] = store_mri[index, ENERGY] = 0.0
+        worth[index] = 0.0
+        for part in PARTS:
+            store_mri[index, part] = 0.0
     for hour in range(stop - 1, start - 1, -1):
-        charging = trace.margin_mw[hour] + added_mw >= 0
-        level = trace.level_hours[hour]
+        charging, level = trace.margin_mw[hour] + added_mw >= 0, trace.level_hours[hour]
+        midnights = trace.days[hour + 1] - trace.days[hour]
+        find_reach(stores, trace, hour, charging)
+        for index in range(stores.size if midnights else 0):
+            if stores[index].daily_hours:
+                ended_hours = reached_hours(trace.reach, index, level)
+                worth[index] = _undo_refill(stores[index], ended_hours, midnights, worth[index], store_mri[index])
         if level == -math.inf:
             # A larger store can take charge from another, and so open a shortfall in an hour that was just covered.
             short = base_shortfall_mw[hour] > SHORT_MW or trace.shortfall_mw[hour] > base_shortfall_mw[hour]
-            weight = hour_weights[hour] if short else 0.0
+            weight, sweep.types[hour] = hour_weights[hour] if short else 0.0, SHORTFALL
         else:
-            find_reach(stores, trace, hour, charging)
-            weight = _worth_at_the_level(stores, trace, hour, charging, worth)
-        weights[hour] = weight
-        for index in range(stores.size):
-            if not trace.available[hour, index]:
-                continue
-            left_hours, mri = trace.left_hours[hour, index], store_mri[index]
-            if charging:
-                worth[index] = _undo_charge(stores[index], left_hours, level, weight, worth[index], mri)
-            else:
-                worth[index] = _undo_discharge(left_hours, level, weight, worth[index], mri)
+            weight = _worth_at_the_level(stores, trace.reach, 0, stores.size, level, worth)
+            sweep.types[hour] = CONSTRAINED_CHARGING if charging else DEPLETION
+        sweep.weights[hour] = weight
+        for shared in range(trace.room.shape[1]):
+            sweep.inner[hour, shared] = weight if trace.room[hour, shared] > 0 else 0.0
+        first = 0
+        while first < stores.size:
+            after = first + max(stores[first].sharers, 1)
+            _undo_hour(stores, trace, hour, first, after, charging, weight, sweep)
+            first = after
     for index in range(stores.size):
         store_mri[index, ENERGY] += trace.left_hours[start, index] * worth[index]  # the charge that it opens with
-
-
-@subroutine
-def _meets_a_kink(stores: Records, trace: Trace, start: int, stop: int, added_mw: float) -> bool:
-    """Returns whether two limits bind at once somewhere, so that growing and shrinking have different slopes."""
-    if not stores.size:
-        return False
-    levelled = np.zeros(stores.size, np.bool_)  # until then, a store's duration depends on no size and no margin
-    for hour in range(start, stop):
-        margin_mw = trace.margin_mw[hour] + added_mw
-        room_mw = find_reach(stores, trace, hour, margin_mw >= 0)
-        if min(abs(margin_mw), abs(abs(margin_mw) - room_mw)) <= SHORT_MW:
-            return True
-        level = trace.level_hours[hour]
-        for index in range(stores.size):
-            store, left_hours = stores[index], trace.left_hours[hour, index]
-            if min(abs(level - trace.reach[index, LOW]), abs(level - trace.reach[index, HIGH])) < _NEAR_HOURS:
-                return True
-            to_spare_hours = store.full_hours - left_hours - store.refill_hours if margin_mw >= 0 else left_hours - 1
-            if levelled[index] and abs(to_spare_hours) < _NEAR_HOURS:
-                return True
-            levelled[index] |= _sets_the_level(trace, hour, index)
-    return False
 
 
 @subroutine
@@ -144,34 +165,35 @@ def sweep_episode(
     """Fills `sweep` with the derivatives, for an increase, of the episode that is dispatched in `trace`.
 
     One sweep gives them all, except on a kink. There each is read just past the kink in its own direction: the
-    hours' with slightly more perfect capacity, and a store's with that store slightly larger. This overwrites
-    `trace`, and alters `stores` for a moment, so threads must not share them.
+    hours' with slightly more perfect capacity, and a store's with that store, or its whole facility, slightly larger.
+    This overwrites `trace`, and alters `stores` for a moment, so threads must not share them.
     """
     for hour in range(start, stop):
         sweep.base_shortfall_mw[hour] = trace.shortfall_mw[hour]
-    if not _meets_a_kink(stores, trace, start, stop, added_mw):
+    if not meets_a_kink(stores, trace, start, stop, added_mw):
         _sweep_back(stores, trace, start, stop, added_mw, hour_weights, sweep)
         return
-    own_mri = np.empty((stores.size, len(PARTS)))
-    for index in range(stores.size):
-        power_mw = stores[index].power_mw
-        stores[index].power_mw = power_mw + _NUDGE_MW  # its energy and charging are multiples of its power
+    own_mri, power_mw = np.empty((stores.size, len(PARTS))), np.empty(stores.size)
+    own_inner, first = np.empty((stop - start, trace.room.shape[1])), 0
+    while first < stores.size:
+        after = first + max(stores[first].sharers, 1)
+        growth = _NUDGE_MW / stores[first].power_mw
+        for index in range(first, after):  # its energy, its charging and its limit are multiples of its power
+            power_mw[index] = stores[index].power_mw
+            stores[index].power_mw += growth * power_mw[index]
         dispatch(stores, trace, start, stop, added_mw)
         _sweep_back(stores, trace, start, stop, added_mw, hour_weights, sweep)
-        stores[index].power_mw = power_mw
-        for part in PARTS:
-            own_mri[index, part] = sweep.store_mri[index, part]
+        for index in range(first, after):
+            stores[index].power_mw = power_mw[index]
+            for part in PARTS:
+                own_mri[index, part] = sweep.store_mri[index, part]
+        for hour in range(start, stop if stores[first].sharers else start):
+            own_inner[hour - start, stores[first].shared] = sweep.inner[hour, stores[first].shared]
+        first = after
     dispatch(stores, trace, start, stop, added_mw + _NUDGE_MW)
     _sweep_back(stores, trace, start, stop, added_mw + _NUDGE_MW, hour_weights, sweep)
     for index in range(stores.size):
         for part in PARTS:
             sweep.store_mri[index, part] = own_mri[index, part]
-
-
-@lean_subroutine
-def add_sweep(sweep: Sweep, probability: float, start: int, stop: int, weights: Floats, store_mri: Floats) -> None:
-    for hour in range(start, stop):
-        weights[hour] += probability * sweep.weights[hour]
-    for store in range(store_mri.shape[0]):
-        for part in PARTS:
-            store_mri[store, part] += probability * sweep.store_mri[store, part]
+        for hour in range(start, stop if stores[index].sharers else start):
+            sweep.inner[hour, stores[index].shared] = own_inner[hour - start, stores[index].shared]

@@ -1,23 +1,16 @@
-"""These loops prepare a screen and apply it, to find the windows of a draw that must be simulated."""
+"""These loops prepare a screen and apply it, to find the days of a draw that are at risk."""
 
 import numpy as np
 
-from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
-from mric.adequacy.kernels.layout import SLACK_MW, WINDOW, Draw, Records, Screen, SeasonArrays, Trace
+from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine
+from mric.adequacy.kernels.layout import Draw, Records, Screen, SeasonArrays, Trace
+from mric.adequacy.kernels.levels import find_reach
 from mric.adequacy.kernels.outages import UNITS_AT_ONCE
-from mric.adequacy.kernels.storage import (
-    are_full,
-    dispatch_hour,
-    next_episode,
-    open_stores,
-    opens_full,
-    store_output_mw,
-)
-from mric.adequacy.kernels.supply import draw_units, draw_window, working_space
-from mric.common.arrays import Floats, Ints
+from mric.adequacy.kernels.storage import are_full, next_episode
+from mric.adequacy.kernels.supply import draw_units, working_space
+from mric.common.arrays import Bools, Floats, Ints
 
 SPAN_GAP_HOURS = 300  # reading on through a longer gap costs more than starting again after it
-NO_CEILING = 1 << 60
 _HALVINGS = 6  # a finer schedule would skip no more
 _LEAST_CHANCE = 1e-200  # arithmetic on smaller numbers is slow
 
@@ -25,29 +18,36 @@ _LEAST_CHANCE = 1e-200  # arithmetic on smaller numbers is slow
 @lean_subroutine
 def _covers_loss(stores: Records, trace: Trace, stop: int, lost_mw: float, output_mw: Floats) -> bool:
     """Returns whether storage covers a steady loss from hour 1 on and ends full, and writes what it gives."""
+    has_daily_tanks = False
+    for index in range(stores.size):
+        has_daily_tanks |= stores[index].daily_hours > 0
     for hour in range(1, stop):
         output_mw[hour] = 0.0
+        if has_daily_tanks and trace.margin_mw[hour] < lost_mw and trace.days[hour] == trace.days[stop]:
+            return False  # a tank might be used, with no midnight left to refill it
     refilled = 1
     while refilled < stop:
         opens, refilled = next_episode(stores, trace, refilled, stop, -lost_mw)
         for hour in range(opens, refilled):
             if trace.shortfall_mw[hour] > 0:
                 return False
-            for index in range(stores.size):
-                output_mw[hour] += store_output_mw(stores, trace, hour, index)
+            margin_mw = trace.margin_mw[hour] - lost_mw
+            output_mw[hour] = -min(margin_mw, find_reach(stores, trace, hour, True))
         if not are_full(stores, trace, refilled):
             return False
     return True
 
 
 @kernel
-def storage_schedule_mw(season: SeasonArrays, day_bounds: Ints) -> Floats:
-    """Returns storage's hourly output as it covers the largest steady loss that leaves it full as each day ends."""
+def storage_schedule_mw(season: SeasonArrays, day_bounds: Ints, counted: Bools) -> Floats:
+    """Returns the counted stores' output as they cover the largest steady loss that leaves them full as a day ends."""
     schedule_mw, output_mw = np.zeros(season.least_spare_mw.size), np.zeros(26)
     _, trace = working_space(season)
     power_mw = 0.0
     for index in range(season.stores.size):
-        power_mw += season.stores[index].power_mw
+        power_mw += season.stores[index].power_mw * counted[index]
+        for hour in range(min(output_mw.size, trace.margin_mw.size)):
+            trace.available[hour, index] = counted[index]
     for day in range(day_bounds.size - 1):
         first, hours = day_bounds[day], day_bounds[day + 1] - day_bounds[day]
         if hours >= trace.margin_mw.size:  # it is laid out from hour 1, where storage opens full
@@ -56,6 +56,12 @@ def storage_schedule_mw(season: SeasonArrays, day_bounds: Ints) -> Floats:
         for hour in range(hours):
             trace.margin_mw[hour + 1] = season.least_spare_mw[first + hour]
             low_mw = min(low_mw, season.least_spare_mw[first + hour])
+            trace.days[hour + 1] = season.days[first + hour]
+            for shared in range(season.limits.size):
+                limit, at = season.limits[shared], first + hour
+                room_mw = season.profiles[limit.limit, at] - season.profiles[limit.offered, at]
+                trace.room[hour + 1, shared] = room_mw / limit.store_mw
+        trace.days[hours + 1] = season.days[min(first + hours, season.days.size - 1)]
         step_mw = power_mw
         for _ in range(_HALVINGS):
             step_mw /= 2
@@ -145,8 +151,8 @@ def _keep_doubtful(hours: Ints, allowed: Ints, steps: Ints, out: Ints, low: int,
 
 
 @lean_subroutine
-def screen_run(season: SeasonArrays, screen: Screen, sample: int, run: int, draw: Draw) -> int:
-    """Fills `draw.at_risk`, and returns the day of the run from which to look for windows."""
+def screen_run(season: SeasonArrays, screen: Screen, sample: int, run: int, draw: Draw) -> bool:
+    """Returns whether any day of a run may be at risk, and if so fills `draw.at_risk`."""
     origin = screen.slots_begun[season.run_bounds[run]]
     for slot in range(screen.slots_begun[season.run_bounds[run + 1]] - origin):
         draw.out[slot] = 0
@@ -160,77 +166,15 @@ def screen_run(season: SeasonArrays, screen: Screen, sample: int, run: int, draw
             count = _keep_doubtful(hours, allowed, draw.steps, draw.out[low - origin : high - origin], low, kept, count)
         spans = kept[:count]
     days: int = screen.run_days[run + 1] - screen.run_days[run]
-    is_unfilled = not opens_full(season.stores, 0)
+    is_unfilled = False
+    for index in range(season.stores.size):
+        is_unfilled |= season.stores[index].start_hours < season.stores[index].full_hours
     if not (spans.size or is_unfilled):
-        return days
+        return False
     for day in range(days + 1):
         draw.at_risk[day] = day == 0 and is_unfilled
     for span in range(spans.shape[0]):
         for slot in range(spans[span, 0], spans[span, 1]):
             if draw.out[slot - origin] > screen.allowed[-1, slot]:
                 draw.at_risk[screen.slot_days[slot] - screen.run_days[run]] = True
-    return 0
-
-
-@lean_subroutine
-def next_window(
-    season: SeasonArrays, screen: Screen, sample: int, run: int, day: int, draw: Draw, trace: Trace
-) -> tuple[int, int, int]:
-    """Returns the next window, which is empty if there is none, and the day after it. It fills `draw` and `trace`.
-
-    A window runs from a day at risk until one that is not begins with storage full at every load level.
-    """
-    first = season.run_bounds[run]
-    bounds = screen.day_bounds[screen.run_days[run] : screen.run_days[run + 1] + 1]
-    days, added_mw = bounds.size - 1, screen.added_mw - SLACK_MW
-    while day < days and not draw.at_risk[day]:
-        day += 1
-    start = drawn = bounds[day] - first
-    if day == days:
-        return start, start, day
-    is_full = opens_full(season.stores, start)
-    open_stores(season.stores, trace, start)
-    while day < days and (draw.at_risk[day] or not is_full):
-        if bounds[day] - first == drawn:
-            # Reaching a window costs more than reading on, so draw the days that may follow too.
-            ahead = day + 1
-            while draw.at_risk[ahead]:
-                ahead += 1
-            until = min(bounds[min(ahead + 1, days)] - first + drawn - start, bounds[days] - first)
-            while bounds[ahead] - first < until:
-                ahead += 1
-            draw_window(season, sample, run, drawn, bounds[ahead] - first, draw, trace)
-            drawn = bounds[ahead] - first
-        for hour in range(bounds[day] - first, bounds[day + 1] - first):
-            trace.margin_mw[hour] = season.least_spare_mw[first + hour] - draw.lost_mw[hour]
-            if is_full:
-                if trace.margin_mw[hour] + added_mw >= 0:
-                    continue
-                open_stores(season.stores, trace, hour)
-            is_full = dispatch_hour(season.stores, trace, hour, added_mw)
-        day += 1
-    return start, bounds[day] - first, day
-
-
-@subroutine
-def as_windows(found: list[tuple[int, int, int, int, int]]) -> Records:
-    windows = np.empty(len(found), WINDOW)
-    for index, (sample, run, start, stop, threshold) in enumerate(found):
-        window = windows[index]
-        window.sample, window.run, window.start, window.stop, window.threshold = sample, run, start, stop, threshold
-    return windows
-
-
-@kernel
-def find_windows(season: SeasonArrays, screen: Screen, first_sample: int, stop_sample: int) -> Records:
-    """Returns every window of some samples, in order."""
-    draw, trace = working_space(season)
-    found = []
-    for sample in range(first_sample, stop_sample):
-        for run in range(season.run_keys.size):
-            ahead = screen_run(season, screen, sample, run, draw)
-            start, stop, ahead = next_window(season, screen, sample, run, ahead, draw, trace)
-            while start < stop:
-                found.append((sample, run, start, stop, NO_CEILING))
-                start, stop, ahead = next_window(season, screen, sample, run, ahead, draw, trace)
-    return as_windows(found)
+    return True

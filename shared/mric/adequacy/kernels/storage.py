@@ -1,90 +1,43 @@
-"""Storage discharges only into a deficit, charges only from surplus, and levels its remaining durations.
-
-Within an hour the longest discharges first and the shortest charges first, each until it meets the next. So every
-store moves towards one common level, as far as its power and energy allow (Evans, Tindemans and Angeli, 2019).
-"""
+"""A store discharges only into a deficit. Storage charges from surplus, and a tank is refilled at midnight."""
 
 import math
 
 from mric.adequacy.kernels.jit import inlined, lean_subroutine
-from mric.adequacy.kernels.layout import Records, Trace
-from mric.common.arrays import Floats
-
-LOW, HIGH, MW_PER_HOUR = 0, 1, 2  # the columns of `Trace.reach`
+from mric.adequacy.kernels.layout import HIGH, LOW, MW_PER_HOUR, Record, Records, Trace
+from mric.adequacy.kernels.levels import common_level, find_reach, reached_hours
 
 
 @inlined
-def find_reach(stores: Records, trace: Trace, hour: int, charging: bool) -> float:
-    """Fills `trace.reach` for an hour, and returns the most that all stores together can give or take, in MW."""
-    room_mw = 0.0
-    for index in range(stores.size):
-        store = stores[index]
-        low = high = trace.left_hours[hour, index]
-        if trace.available[hour, index]:
-            if charging:
-                high = min(high + store.refill_hours, store.full_hours)
-            else:
-                low = max(low - 1.0, 0.0)
-        mw_per_hour = store.power_mw / store.efficiency if charging else store.power_mw
-        trace.reach[index, LOW], trace.reach[index, HIGH], trace.reach[index, MW_PER_HOUR] = low, high, mw_per_hour
-        room_mw += (high - low) * mw_per_hour
-    return room_mw
-
-
-@inlined
-def _filled_mw(reach: Floats, level: float) -> float:
-    """Returns the power that it takes to lift every store from the bottom of its reach towards a level."""
-    total_mw = 0.0
-    for index in range(reach.shape[0]):
-        low = reach[index, LOW]
-        total_mw += (min(max(level, low), reach[index, HIGH]) - low) * reach[index, MW_PER_HOUR]
-    return total_mw
-
-
-@inlined
-def _common_level(reach: Floats, fill_mw: float) -> float:
-    """Returns the level that takes `fill_mw`. It lies on a line between two neighbouring ends of the reaches."""
-    below, above = -math.inf, math.inf
-    below_mw = above_mw = 0.0
-    for index in range(reach.shape[0]):
-        for end in (LOW, HIGH):
-            level = reach[index, end]
-            if below < level < above:
-                level_mw = _filled_mw(reach, level)
-                if level_mw <= fill_mw:
-                    below, below_mw = level, level_mw
-                else:
-                    above, above_mw = level, level_mw
-    if above == math.inf:
-        return below
-    return below + (above - below) * (fill_mw - below_mw) / (above_mw - below_mw)
+def refilled_hours(store: Record, left_hours: float, midnights: int) -> float:
+    return float(min(left_hours + midnights * store.daily_hours, store.full_hours))
 
 
 @inlined
 def dispatch_hour(stores: Records, trace: Trace, hour: int, added_mw: float) -> bool:
-    """Dispatches one hour, and returns whether it leaves every store full."""
+    """Dispatches one hour, and returns whether the next begins with every store full."""
     margin_mw = trace.margin_mw[hour] + added_mw
     charging = margin_mw >= 0
     room_mw = find_reach(stores, trace, hour, charging)
     if abs(margin_mw) >= room_mw:
         level = math.inf if charging else -math.inf
     else:
-        level = _common_level(trace.reach, margin_mw if charging else room_mw + margin_mw)
+        level = common_level(trace.reach, margin_mw if charging else room_mw + margin_mw)
     trace.level_hours[hour] = level
     trace.shortfall_mw[hour] = max(-margin_mw - room_mw, 0.0)
-    all_full = True
+    all_full, midnights = True, trace.days[hour + 1] - trace.days[hour]
     for index in range(stores.size):
-        left_hours = min(max(level, trace.reach[index, LOW]), trace.reach[index, HIGH])
+        left_hours = refilled_hours(stores[index], reached_hours(trace.reach, index, level), midnights)
         trace.left_hours[hour + 1, index] = left_hours
         all_full &= left_hours == stores[index].full_hours
     return all_full
 
 
 @inlined
-def store_output_mw(stores: Records, trace: Trace, hour: int, index: int) -> float:
-    """Returns what a store gave to the grid in an hour, which is negative if it charged."""
-    given_mw = (trace.left_hours[hour, index] - trace.left_hours[hour + 1, index]) * stores[index].power_mw
-    return float(given_mw if given_mw >= 0 else given_mw / stores[index].efficiency)
+def store_output_mw(trace: Trace, hour: int, index: int) -> float:
+    """Returns what a store gave to the grid in the hour just dispatched, which is negative if it charged."""
+    untouched_hours = trace.reach[index, LOW if trace.margin_mw[hour] >= 0 else HIGH]
+    given_hours = untouched_hours - reached_hours(trace.reach, index, trace.level_hours[hour])
+    return float(given_hours * trace.reach[index, MW_PER_HOUR])
 
 
 @inlined
@@ -96,24 +49,26 @@ def are_full(stores: Records, trace: Trace, hour: int) -> bool:
 
 
 @inlined
-def open_stores(stores: Records, trace: Trace, hour: int) -> None:
-    """Storage has its starting charge in a run's first hour, and is full when any later window opens."""
+def open_chain(stores: Records, trace: Trace, opens_the_run: bool, midnights: int) -> None:
+    """Sets the stores as a chain finds them, so many midnights into a run. Only a reserve can be unfilled later on."""
     for index in range(stores.size):
-        trace.left_hours[hour, index] = stores[index].full_hours if hour else stores[index].start_hours
+        store = stores[index]
+        remembers = opens_the_run or store.reserve_hours > 0
+        opening_hours = refilled_hours(store, store.start_hours, midnights) if remembers else store.full_hours
+        trace.left_hours[0, index] = opening_hours
 
 
 @inlined
-def opens_full(stores: Records, hour: int) -> bool:
-    is_full = True
-    for index in range(0 if hour else stores.size):
-        is_full &= stores[index].start_hours == stores[index].full_hours
-    return is_full
+def _open_episode(stores: Records, trace: Trace, hour: int) -> None:
+    """Every episode but a chain's first opens full."""
+    for index in range(stores.size if hour else 0):
+        trace.left_hours[hour, index] = stores[index].full_hours
 
 
 @lean_subroutine
 def dispatch(stores: Records, trace: Trace, start: int, stop: int, added_mw: float) -> None:
-    """Dispatches a window with `added_mw` of perfect capacity."""
-    open_stores(stores, trace, start)
+    """Dispatches an episode or a chain with `added_mw` of perfect capacity."""
+    _open_episode(stores, trace, start)
     for hour in range(start, stop):
         dispatch_hour(stores, trace, hour, added_mw)
 
@@ -124,10 +79,10 @@ def next_episode(stores: Records, trace: Trace, start: int, stop: int, added_mw:
 
     Full storage has forgotten its past, so episodes are independent, and nothing happens between them.
     """
-    if opens_full(stores, start):
+    if start or are_full(stores, trace, 0):
         while start < stop and trace.margin_mw[start] + added_mw >= 0:
             start += 1
-    open_stores(stores, trace, start)
+    _open_episode(stores, trace, start)
     for hour in range(start, stop):
         if dispatch_hour(stores, trace, hour, added_mw):
             return start, hour + 1

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mric.adequacy.kernels.impacts import add_chain, add_sweep, new_weights
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
 from mric.adequacy.kernels.layout import EUE, LOLE, LOLH, SHORT_MW, SLACK_MW, Impacts, Records, SeasonArrays, Trace
-from mric.adequacy.kernels.reverse_sweep import add_sweep, new_sweep, sweep_episode
+from mric.adequacy.kernels.reverse_sweep import new_sweep, sweep_episode
 from mric.adequacy.kernels.storage import dispatch, next_episode
-from mric.adequacy.kernels.supply import add_draw, draw_window, set_load_level, window_bounds, working_space
+from mric.adequacy.kernels.supply import draw_chain, set_load_level, working_space
 from mric.common.arrays import Floats, Ints
 
 EVENTS, DEPTH = 3, 4  # DEPTH sums each event's largest shortfall
@@ -43,10 +44,8 @@ class SampleCounts(NamedTuple):
 
 @subroutine
 def _new_sample(season: SeasonArrays) -> SampleCounts:
-    levels, last_year = season.probabilities.size, 0
-    for year in season.years:  # an array's `max` takes seconds to compile
-        last_year = max(last_year, year)
-    years = np.zeros((levels, last_year + 1, 2))
+    levels = season.probabilities.size
+    years = np.zeros((levels, season.year_weights.size, 2))
     return SampleCounts(np.full(levels, -1), np.full(levels, -1), np.zeros((levels, 3)), years)
 
 
@@ -78,6 +77,7 @@ def _count_episode(
     season: SeasonArrays,
     level: int,
     first: int,
+    hours: Ints,
     trace: Trace,
     start: int,
     stop: int,
@@ -86,7 +86,7 @@ def _count_episode(
 ) -> None:
     probability, indices, event = season.probabilities[level], counts.indices, sample.events[level]
     for hour in range(start, stop):
-        shortfall_mw, at = trace.shortfall_mw[hour], first + hour
+        shortfall_mw, at = trace.shortfall_mw[hour], hours[hour]
         if shortfall_mw <= SHORT_MW:
             continue
         weight = probability * season.hour_weights[at]
@@ -99,7 +99,7 @@ def _count_episode(
         if season.days[at] != sample.last_day[level]:
             indices[LOLE] += probability * season.day_weights[season.days[at]]
             sample.last_day[level] = season.days[at]
-        if hour == 0 or at != sample.last_hour[level] + 1:
+        if at == first or at != sample.last_hour[level] + 1:
             _close_event(season, level, sample, counts)
         sample.last_hour[level] = at
         event[_HOURS] += 1
@@ -118,7 +118,7 @@ def _close_sample(season: SeasonArrays, sample: SampleCounts, counts: Counts) ->
             for measure in (YEAR_MWH, YEAR_HOURS):
                 value = sample.years[level, year, measure]
                 if value:
-                    _add_to_bin(counts.bins, measure, value, season.probabilities[level] / years)
+                    _add_to_bin(counts.bins, measure, value, season.probabilities[level] * season.year_weights[year])
                     sample.years[level, year, measure] = 0.0
 
 
@@ -139,22 +139,22 @@ def tally_windows(season: SeasonArrays, windows: Records, added_mw: float, count
     """Adds up the samples that have these windows, which come in order."""
     draw, trace = working_space(season)
     sweep, counted, stores = new_sweep(trace), _new_sample(season), season.stores.copy()
-    draw_weights = np.empty(trace.margin_mw.size)
-    for index in range(windows.size):
-        sample, run, opens, closes = window_bounds(windows[index])
-        first = season.run_bounds[run]
-        draw_window(season, sample, run, opens, closes, draw, trace)
-        for hour in range(opens, closes):
-            draw_weights[hour] = 0.0
+    weights, hour_weights, index = new_weights(trace), np.empty(trace.margin_mw.size), 0
+    while index < windows.size:
+        after, hours = draw_chain(season, windows, index, draw, trace)
+        first = season.run_bounds[windows[index].run]
+        for hour in range(hours):
+            hour_weights[hour] = season.hour_weights[draw.hours[hour]]
         for level in range(season.probabilities.size):
-            set_load_level(season, level, run, opens, closes, draw, trace)
-            refilled = opens
-            while refilled < closes:
-                start, stop, refilled = _next_short_episode(stores, trace, refilled, closes, added_mw - SLACK_MW)
+            set_load_level(season.spare_mw[level], hours, draw, trace)
+            refilled = 0
+            while refilled < hours:
+                start, stop, refilled = _next_short_episode(stores, trace, refilled, hours, added_mw - SLACK_MW)
                 dispatch(stores, trace, start, stop, added_mw)
-                _count_episode(season, level, first, trace, start, stop, counted, counts)
-                sweep_episode(stores, trace, start, stop, added_mw, season.hour_weights[first:], sweep)
-                add_sweep(sweep, season.probabilities[level], start, stop, draw_weights, impacts.store_mri)
-        add_draw(season, sample, run, opens, closes, draw, draw_weights, impacts)
-        if index + 1 == windows.size or windows[index + 1].sample != sample:
+                _count_episode(season, level, first, draw.hours, trace, start, stop, counted, counts)
+                sweep_episode(stores, trace, start, stop, added_mw, hour_weights, sweep)
+                add_sweep(sweep, season.probabilities[level], start, stop, draw, weights, impacts)
+        add_chain(season, windows[index:after], draw, weights, impacts)
+        if after == windows.size or windows[after].sample != windows[index].sample:
             _close_sample(season, counted, counts)
+        index = after

@@ -1,55 +1,82 @@
-"""A simulated day's threshold is the most perfect capacity with which it is still short.
+"""A simulated day's threshold is the most ticks of help with which it is still short.
 
-More capacity never leaves a store emptier or an hour shorter, so each day has one such threshold, and LOLE at any
-capacity is the weight of the days whose thresholds reach it. Capacity is counted in ticks of 0.1 MW.
+A tick is a step of perfect capacity, or a step down in load. More help never leaves a store emptier or an hour
+shorter, so each day has one such threshold, and LOLE at any tick is the weight of the days whose thresholds reach it.
+Ticks count from a floor.
 """
 
 import math
 
 import numpy as np
 
-from mric.adequacy.kernels.jit import kernel, lean_subroutine, subroutine
-from mric.adequacy.kernels.layout import SHORT_MW, TICKS_PER_MW, Impacts, Records, Screen, SeasonArrays, Trace
-from mric.adequacy.kernels.reverse_sweep import add_sweep, new_sweep, sweep_episode
-from mric.adequacy.kernels.screen import NO_CEILING, as_windows, next_window, screen_run
+from mric.adequacy.kernels.impacts import add_chain, add_sweep, new_weights
+from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
+from mric.adequacy.kernels.layout import SHORT_MW, TICKS_PER_MW, Draw, Impacts, Records, SeasonArrays, Trace
+from mric.adequacy.kernels.reverse_sweep import new_sweep, sweep_episode
 from mric.adequacy.kernels.storage import dispatch, next_episode
-from mric.adequacy.kernels.supply import add_draw, draw_window, set_load_level, window_bounds, working_space
+from mric.adequacy.kernels.supply import draw_chain, working_space
+from mric.adequacy.kernels.windows import NO_CEILING
 from mric.common.arrays import Floats, Ints
+
+_FLOOR_MW, _TICK_MW = 0, 1  # the rows of a chain's `margins`: each hour's at the floor, and what a tick adds to it
 
 
 @lean_subroutine
-def _tick_without_deficit(trace: Trace, start: int, stop: int) -> int:
-    deficit_mw = -math.inf
+def _set_margins(
+    spare_mw: Floats, added_mw: float, ticks_per_mw: Floats, hours: int, draw: Draw, margins: Floats
+) -> None:
+    """`ticks_per_mw` is by hour of the season, or has one figure for all."""
+    for hour in range(hours):
+        at = draw.hours[hour]
+        margins[_FLOOR_MW, hour] = spare_mw[at] - draw.lost_mw[hour] + added_mw
+        margins[_TICK_MW, hour] = 1 / ticks_per_mw[min(at, ticks_per_mw.size - 1)]
+
+
+@inlined
+def _set_tick(margins: Floats, tick: int, start: int, stop: int, trace: Trace) -> None:
+    floor_mw, tick_mw, margin_mw = (
+        margins[_FLOOR_MW, start:stop],
+        margins[_TICK_MW, start:stop],
+        trace.margin_mw[start:],
+    )
+    for hour in range(stop - start):
+        margin_mw[hour] = floor_mw[hour] + tick * tick_mw[hour]
+
+
+@inlined
+def _tick_without_deficit(margins: Floats, start: int, stop: int) -> int:
+    ticks = 0.0
     for hour in range(start, stop):
-        deficit_mw = max(deficit_mw, -trace.margin_mw[hour])
-    return math.ceil(deficit_mw * TICKS_PER_MW)
+        ticks = max(ticks, -margins[_FLOOR_MW, hour] / margins[_TICK_MW, hour])
+    return math.ceil(min(ticks, float(NO_CEILING)))
 
 
 @subroutine
 def _raise_thresholds(
-    stores: Records, trace: Trace, days: Ints, start: int, stop: int, floor: int, thresholds: Ints
+    stores: Records, trace: Trace, margins: Floats, hours: int, thresholds: Ints
 ) -> tuple[int, float]:
-    """Bisects for the threshold of every day that is short at `floor`. Returns the highest, and the MWh at `floor`.
+    """Bisects for the threshold of every day that is short at the floor. Returns the highest, and the MWh at the floor.
 
-    One dispatch serves all the days in a window. Each search is for thresholds from `low` up to, but not at, `high`.
+    One dispatch serves all the days in a chain. Each search is for thresholds from `low` up to, but not at, `high`.
     """
-    highest, unserved_mwh = floor - 1, 0.0
-    searches = [(start, stop, floor - 1, floor, NO_CEILING)]
+    highest, unserved_mwh, days = -1, 0.0, trace.days
+    searches = [(0, hours, -1, 0, NO_CEILING)]
     while searches:
         start, stop, low, tick, high = searches.pop()
+        _set_tick(margins, tick, start, stop, trace)
         refilled = start
         while refilled < stop:
-            opens, refilled = next_episode(stores, trace, refilled, stop, tick / TICKS_PER_MW)
+            opens, refilled = next_episode(stores, trace, refilled, stop, 0.0)
             undecided_stop = opens
             for hour in range(opens, refilled):
                 if trace.shortfall_mw[hour] > SHORT_MW:
-                    unserved_mwh += trace.shortfall_mw[hour] if tick == floor else 0.0
+                    unserved_mwh += trace.shortfall_mw[hour] if tick == 0 else 0.0
                     thresholds[days[hour]] = max(thresholds[days[hour]], tick)
                     highest = max(highest, thresholds[days[hour]])
                     if thresholds[days[hour]] < high - 1:
                         undecided_stop = hour + 1
             if undecided_stop > opens:
-                ceiling = min(high, _tick_without_deficit(trace, opens, undecided_stop))
+                ceiling = min(high, _tick_without_deficit(margins, opens, undecided_stop))
                 if ceiling - tick > 1:
                     searches.append((opens, undecided_stop, tick, (tick + ceiling) // 2, ceiling))
         if tick - low > 1:
@@ -62,70 +89,70 @@ def _raise_thresholds(
 
 @kernel
 def short_days(
-    season: SeasonArrays, screen: Screen, first_sample: int, stop_sample: int, floor: int
-) -> tuple[Ints, Floats, Records, float]:
-    """Returns the threshold and the weight of every day that is short at `floor`, in each sample and load level.
+    season: SeasonArrays, windows: Records, added_mw: float, ticks_per_mw: Floats
+) -> tuple[Ints, Floats, float]:
+    """Returns the threshold and the weight of every day that is short at the floor, in each sample and load level.
 
-    It also returns the windows that have such a day, and roughly the weighted energy that they leave unserved.
+    It also returns roughly the weighted energy that they leave unserved, and gives each window its chain's threshold.
     """
     draw, trace = working_space(season)
-    thresholds = np.full((season.probabilities.size, season.day_weights.size), floor - 1)
+    thresholds = np.full((season.probabilities.size, season.day_weights.size), -1)
+    margins = np.empty((2, trace.margin_mw.size))
     ticks, weights = [], []
-    found = []
-    total_mwh = 0.0
-    for sample in range(first_sample, stop_sample):
-        spans = []  # of days; they are read once the sample is over, since two windows can share a day
-        for run in range(season.run_keys.size):
-            days = season.days[season.run_bounds[run] :]
-            ahead = screen_run(season, screen, sample, run, draw)
-            start, stop, ahead = next_window(season, screen, sample, run, ahead, draw, trace)
-            while start < stop:
-                highest = floor - 1
-                for level in range(season.probabilities.size):
-                    set_load_level(season, level, run, start, stop, draw, trace)
-                    tick, mwh = _raise_thresholds(season.stores, trace, days, start, stop, floor, thresholds[level])
-                    if tick >= floor:
-                        highest = max(highest, tick)
-                        total_mwh += mwh * season.probabilities[level] * season.day_weights[days[start]]
-                        spans.append((level, days[start], days[stop - 1] + 1))
-                if highest >= floor:
-                    found.append((sample, run, start, stop, highest))
-                start, stop, ahead = next_window(season, screen, sample, run, ahead, draw, trace)
-        for level, first_day, stop_day in spans:
-            for day in range(first_day, stop_day):
-                if thresholds[level, day] >= floor:
-                    ticks.append(thresholds[level, day])
-                    weights.append(season.probabilities[level] * season.day_weights[day])
-                    thresholds[level, day] = floor - 1
-    return np.array(ticks), np.array(weights), as_windows(found), total_mwh
+    spans = []  # of days; they are read once the sample is over, since two chains can share a day
+    index, total_mwh = 0, 0.0
+    while index < windows.size:
+        after, hours = draw_chain(season, windows, index, draw, trace)
+        highest = -1
+        for level in range(season.probabilities.size):
+            per_mw = ticks_per_mw[min(level, ticks_per_mw.shape[0] - 1)]
+            _set_margins(season.spare_mw[level], added_mw, per_mw, hours, draw, margins)
+            tick, mwh = _raise_thresholds(season.stores, trace, margins, hours, thresholds[level])
+            if tick >= 0:
+                highest = max(highest, tick)
+                total_mwh += mwh * season.probabilities[level] * season.day_weights[trace.days[0]]
+                spans.append((level, trace.days[0], trace.days[hours - 1] + 1))
+        for own in range(index, after):
+            windows[own].threshold = highest
+        if after == windows.size or windows[after].sample != windows[index].sample:
+            for level, first_day, stop_day in spans:
+                for day in range(first_day, stop_day):
+                    if thresholds[level, day] >= 0:
+                        ticks.append(thresholds[level, day])
+                        weights.append(season.probabilities[level] * season.day_weights[day])
+                        thresholds[level, day] = -1
+            spans.clear()
+        index = after
+    return np.array(ticks), np.array(weights), total_mwh
 
 
 @kernel
 def add_critical_hours(season: SeasonArrays, windows: Records, low: int, high: int, impacts: Impacts) -> None:
-    """Adds up the hours that decide each day whose threshold lies between two ticks, with its weight in LOLE."""
+    """Adds up the hours that decide each day whose threshold lies between two ticks of perfect capacity.
+
+    Each such day has its weight in LOLE.
+    """
     draw, trace = working_space(season)
-    sweep, stores = new_sweep(trace), season.stores.copy()
-    draw_weights, in_day = np.empty(trace.margin_mw.size), np.empty(trace.margin_mw.size)
-    thresholds = np.full(season.day_weights.size, low - 1)
-    for index in range(windows.size):
-        sample, run, start, stop = window_bounds(windows[index])
-        days = season.days[season.run_bounds[run] :]
-        draw_window(season, sample, run, start, stop, draw, trace)
-        for hour in range(start, stop):
-            draw_weights[hour] = 0.0
+    sweep, weights, stores = new_sweep(trace), new_weights(trace), season.stores.copy()
+    margins, in_day = np.empty((2, trace.margin_mw.size)), np.empty(trace.margin_mw.size)
+    thresholds, per_mw, index = np.full(season.day_weights.size, -1), np.full(1, float(TICKS_PER_MW)), 0
+    while index < windows.size:
+        after, hours = draw_chain(season, windows, index, draw, trace)
         for level in range(season.probabilities.size):
-            set_load_level(season, level, run, start, stop, draw, trace)
-            _raise_thresholds(stores, trace, days, start, stop, low, thresholds)
-            for day in range(days[start], days[stop - 1] + 1):
-                if low <= thresholds[day] <= high:
-                    for hour in range(start, stop):
-                        in_day[hour] = days[hour] == day
-                    dispatch(stores, trace, start, stop, thresholds[day] / TICKS_PER_MW)
-                    sweep_episode(stores, trace, start, stop, thresholds[day] / TICKS_PER_MW, in_day, sweep)
+            _set_margins(season.spare_mw[level], low / TICKS_PER_MW, per_mw, hours, draw, margins)
+            _raise_thresholds(stores, trace, margins, hours, thresholds)
+            for day in range(trace.days[0], trace.days[hours - 1] + 1):
+                if 0 <= thresholds[day] <= high - low:
+                    for hour in range(hours):
+                        in_day[hour] = trace.days[hour] == day
+                    _set_tick(margins, thresholds[day], 0, hours, trace)
+                    dispatch(stores, trace, 0, hours, 0.0)
+                    sweep_episode(stores, trace, 0, hours, 0.0, in_day, sweep)
                     total = 0.0
-                    for hour in range(start, stop):
+                    for hour in range(hours):
                         total += sweep.weights[hour]
                     weight = season.probabilities[level] * season.day_weights[day] / total
-                    add_sweep(sweep, weight, start, stop, draw_weights, impacts.store_mri)
-                thresholds[day] = low - 1
-        add_draw(season, sample, run, start, stop, draw, draw_weights, impacts)
+                    add_sweep(sweep, weight, 0, hours, draw, weights, impacts)
+                thresholds[day] = -1
+        add_chain(season, windows[index:after], draw, weights, impacts)
+        index = after

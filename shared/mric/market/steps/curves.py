@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mric.accreditation.base_case_steps import base_case
+from mric.accreditation.base_case_steps import calibrated_case
 from mric.accreditation.steps import accreditation, simulation
 from mric.common.calendar import SEASONS, delivery_season
 from mric.common.notes import join_notes
@@ -55,7 +55,7 @@ def wants_curves(context: StepContext, season: str) -> bool:
 @step(each_season)
 def scaled_supplies(context: StepContext, season: str) -> ScaledSupplies | None:
     run = context.value(simulation, season) if context.value(wants_curves, season) else None
-    system = base_case(context, season) if run else None
+    system = calibrated_case(context, season, run) if run else None
     if run is None or system is None:
         return None
     perfect_mw, study = run.outcome.perfect_capacity_mw, context.study()

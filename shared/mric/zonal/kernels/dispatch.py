@@ -110,7 +110,7 @@ def _dispatch_area(grid: Grid, load_mw: Floats, hour: HourDispatch, area: int) -
             hour.shortfall_mw[zone] = trace.shortfall_mw[0] * (max(load_mw[zone], _LEAST_LOAD_MW) / area_load_mw)
             excess_mw[zone] = hour.margin_mw[zone] + hour.shortfall_mw[zone]
     for store in range(grid.stores.size):
-        excess_mw[grid.store_zones[store]] += store_output_mw(grid.stores, trace, 0, store)
+        excess_mw[grid.store_zones[store]] += store_output_mw(trace, 0, store)
     return zones
 
 

@@ -53,6 +53,7 @@ class RunOutages(NamedTuple):
     lost_mw: Floats  # by part and hour
     most_lost_mw: Floats  # by block and part
     available: Bools  # by hour and store on one bus
+    room: Floats  # by hour and shared limit, as in a `Trace`
 
 
 class Flow(NamedTuple):

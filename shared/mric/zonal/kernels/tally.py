@@ -7,8 +7,8 @@ from numba.typed import List
 
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
 from mric.adequacy.kernels.layout import EUE, LOLE, LOLH, SHORT_MW, Draw, SeasonArrays, Trace
-from mric.adequacy.kernels.storage import are_full, open_stores
-from mric.adequacy.kernels.supply import draw_lost, draw_stores
+from mric.adequacy.kernels.storage import are_full, open_chain, refilled_hours
+from mric.adequacy.kernels.supply import draw_lost, draw_window
 from mric.common.arrays import Bools, Floats, Ints
 from mric.zonal.kernels.dispatch import can_serve, dispatch_zones
 from mric.zonal.kernels.layout import (
@@ -47,7 +47,7 @@ def kernel_list(items: list[Item]) -> list[Item]:
 @lean_subroutine
 def _draw_part(season: SeasonArrays, sample: int, run: int, draw: Draw, part: int, outages: RunOutages) -> None:
     hours = season.run_bounds[run + 1] - season.run_bounds[run]
-    draw_lost(season, sample, run, 0, hours, draw)
+    draw_lost(season, sample, run, 0, hours, 0, draw)
     # Floats that are not negative have the order of their bits, and a loop over integers is vectorised.
     drawn, kept = draw.lost_mw.view(np.int64), outages.lost_mw[part].view(np.int64)
     most_lost = outages.most_lost_mw.view(np.int64)
@@ -144,6 +144,14 @@ def _count_hour(
     return float(weight * short_mw)
 
 
+@inlined
+def _pass_midnight(grid: Grid, conditions: Conditions, season_hour: int, trace: Trace) -> None:
+    """Refills the tanks if an hour is the last of its day."""
+    midnights = conditions.days[min(season_hour + 1, conditions.days.size - 1)] - conditions.days[season_hour]
+    for store in range(grid.stores.size if midnights else 0):
+        trace.left_hours[0, store] = refilled_hours(grid.stores[store], trace.left_hours[0, store], midnights)
+
+
 @lean_subroutine
 def _dispatch_run(
     grid: Grid,
@@ -159,7 +167,7 @@ def _dispatch_run(
     first = conditions.run_bounds[run]
     eue_mwh, split = 0.0, False
     for level in range(conditions.multipliers.size):
-        open_stores(grid.stores, hour.trace, 0)
+        open_chain(grid.stores, hour.trace, True, 0)
         at = passed = 0
         while passed < tight.size:
             full = are_full(grid.stores, hour.trace, 0)
@@ -173,7 +181,10 @@ def _dispatch_run(
             if not (full and can_serve(grid.links, hour.flow)):
                 for store in range(grid.stores.size):
                     hour.in_service[store] = outages.available[at, grid.store_sources[store]]
+                for shared in range(outages.room.shape[1]):
+                    hour.trace.room[0, shared] = outages.room[at, shared]
                 split |= dispatch_zones(grid, load_mw, hour, limited)
+                _pass_midnight(grid, conditions, first + at, hour.trace)
                 eue_mwh += _count_hour(grid, conditions, level, first + at, hour, totals)
             passed += at == tight[passed]
             at += 1
@@ -187,7 +198,7 @@ class Sampler(NamedTuple):
     draws: list[Draw]
     storage: SeasonArrays
     storage_draw: Draw
-    storage_trace: Trace  # shares `available` with the outages
+    storage_trace: Trace  # shares `available` and `room` with the outages
     outages: RunOutages
 
 
@@ -201,7 +212,7 @@ def _draw_generators(sampler: Sampler, sample: int, run: int) -> None:
 @subroutine
 def _draw_storage(sampler: Sampler, sample: int, run: int) -> None:
     hours = sampler.storage.run_bounds[run + 1] - sampler.storage.run_bounds[run]
-    draw_stores(sampler.storage, sample, run, 0, hours, sampler.storage_draw, sampler.storage_trace)
+    draw_window(sampler.storage, sample, run, 0, hours, 0, sampler.storage_draw, sampler.storage_trace)
 
 
 @kernel
