@@ -12,6 +12,7 @@ from mric.adequacy.kernels.outages import draw_hourly_outages, draw_outages, out
 from mric.adequacy.kernels.streams import scenario_key
 
 STEP = Fraction(1, 10**15)
+STORES = ("storage", "energy_limited")
 
 
 @np.errstate(over="ignore")
@@ -65,6 +66,9 @@ class Store:
     energy: Fraction
     efficiency: Fraction
     duration: Fraction  # the hours that it would last at full power
+    daily: Fraction = 0  # the hours that a tank gains at midnight
+    reserve: Fraction = 0  # the hours of a tank that midnight cannot replace
+    facility: str | None = None
 
     @cached_property
     def full_duration(self):
@@ -75,23 +79,36 @@ class Store:
         return self.charge * self.efficiency / self.power
 
 
-def discharge(stores, need):
-    """Draw the longest down until they meet the next or a limit, and again. Returns what is still unserved."""
+def discharge(stores, need, rooms):
+    """Draw the longest down until they meet the next or a limit, and again. Returns what is still unserved.
+
+    Reserves come last. `rooms` has what each facility's limit leaves for its stores.
+    """
     floors = {id(store): max(store.duration - 1, 0) for store in stores}
-    while need and (able := [store for store in stores if store.duration > floors[id(store)]]):
-        top = max(store.duration for store in able)
-        longest = [store for store in able if store.duration == top]
-        stops = [floors[id(store)] for store in longest] + [store.duration for store in able if store.duration < top]
-        hours = min(top - max(stops), need / sum(store.power for store in longest))
-        for store in longest:
-            store.duration -= hours
-            need -= hours * store.power
+    for kept in (lambda store: store.reserve, lambda store: 0):
+        while need and (
+            able := [
+                store
+                for store in stores
+                if store.duration > max(floors[id(store)], kept(store)) and rooms.get(store.facility, 1) > 0
+            ]
+        ):
+            lasting = [store.duration - kept(store) for store in able]
+            longest = [store for store, hours in zip(able, lasting, strict=True) if hours == max(lasting)]
+            steps = [store.duration - max(floors[id(store)], kept(store)) for store in longest]
+            steps += [max(lasting) - hours for hours in lasting if hours < max(lasting)]
+            for name in {store.facility for store in longest} - {None}:
+                steps.append(rooms[name] / sum(store.power for store in longest if store.facility == name))
+            hours = min(*steps, need / sum(store.power for store in longest))
+            for store in longest:
+                store.duration -= hours
+                need -= hours * store.power
+                if store.facility:
+                    rooms[store.facility] -= hours * store.power
     return need
 
 
-def charge(stores, surplus):
-    stores = [store for store in stores if store.duration != store.full_duration]
-    tops = {id(store): min(store.duration + store.refill, store.full_duration) for store in stores}
+def charge(stores, surplus, tops):
     while surplus and (able := [store for store in stores if store.duration < tops[id(store)]]):
         low = min(store.duration for store in able)
         shortest = [store for store in able if store.duration == low]
@@ -111,11 +128,15 @@ class Reference:
             for unit in system.units
             for sample in range(samples)
         }
-        self.stores = [unit for unit in system.units if unit.kind == "storage"]
+        self.stores = [unit for unit in system.units if unit.kind in STORES]
         self.outputs = {
             unit.unit_id: [self.output(unit, hour) for hour in range(system.hours.size)] for unit in system.units
         }
-        self.generators = [unit.unit_id for unit in system.units if unit.kind != "storage"]
+        others = [unit for unit in system.units if unit.kind not in STORES]
+        self.generators = [unit.unit_id for unit in others if not unit.shared_limit_id]
+        self.members = {
+            name: [unit.unit_id for unit in others if unit.shared_limit_id == name] for name in system.shared_limits_mw
+        }
         supplies = [[self.supply(sample, hour) for hour in range(system.hours.size)] for sample in range(samples)]
         loads = {level: [Fraction(level) * Fraction(mw) for mw in system.load_mw] for level in system.load_multipliers}
         self.margins = {
@@ -126,9 +147,9 @@ class Reference:
         self.lole, self.lolh, self.eue = self.indices()
 
     def supply(self, sample, hour):
-        """Before storage."""
+        """Before stores and facilities."""
         running = (self.outputs[name][hour] for name in self.generators if self.up[name, sample][hour])
-        return sum(running, Fraction(self.system.demand_response_mw[hour]))
+        return sum(running, Fraction(self.system.demand_response_mw[hour]) + Fraction(self.system.relief_mw))
 
     def output(self, unit, hour):
         share = 1 if unit.profile_id is None or unit.kind == "storage" else self.system.profiles[unit.profile_id][hour]
@@ -139,35 +160,57 @@ class Reference:
         charge_mw = Fraction(unit.capacity_mw if unit.charge_mw is None else unit.charge_mw)
         energy = Fraction(unit.energy_mwh) * energy_scale
         power, stored = self.output(unit, 0) * power_scale, energy * Fraction(unit.starting_charge)
-        return Store(power, charge_mw * power_scale, energy, Fraction(unit.efficiency), stored / power)
+        store = Store(power, charge_mw * power_scale, energy, Fraction(unit.efficiency), stored / power)
+        if unit.kind == "energy_limited":
+            store.charge, store.reserve = 0, Fraction(unit.reserve_mwh) * energy_scale / power
+            store.daily = store.full_duration - store.reserve
+        store.facility = unit.shared_limit_id
+        return store
 
     def identical_to(self, unit):
         """The ids of the units that behave as this one does, but for their draws."""
 
         def behaviour(unit):
             supply = self.outputs[unit.unit_id]
-            store = self.opening_store(unit, 1, 1) if unit.kind == "storage" else unit.profile_id
+            store = self.opening_store(unit, 1, 1) if unit.kind in STORES else (unit.profile_id, unit.shared_limit_id)
             return supply, store, unit.forced_outage_rate, unit.mttr_hours, unit.planned_outages, unit.outage_rates_id
 
         return [other.unit_id for other in self.system.units if behaviour(other) == behaviour(unit)]
 
     def shortfalls(self, sample, multiplier, more_in_hours, more_power, more_energy):
-        margins = self.margins[sample, multiplier]
+        """`more_power` and `more_energy` name a unit, or a whole facility, that is a step larger."""
+        margins, days = self.margins[sample, multiplier], self.system.days
         for at in self.runs:
             stores = {
                 unit.unit_id: self.opening_store(
-                    unit, *(1 + STEP if unit.unit_id == name else 1 for name in (more_power, more_energy))
+                    unit,
+                    *(
+                        1 + STEP * (name in {unit.unit_id, unit.shared_limit_id} - {None})
+                        for name in (more_power, more_energy)
+                    ),
                 )
                 for unit in self.stores
             }
             for hour in at.tolist():
+                for store in stores.values() if hour != at[0] and days[hour] != days[hour - 1] else ():
+                    store.duration = min(store.duration + store.daily, store.full_duration)
                 margin = margins[hour] + STEP if hour in more_in_hours else margins[hour]
                 if more_power in self.generators and self.up[more_power, sample][hour]:
                     margin += STEP * self.outputs[more_power][hour]
-                usable = [store for name, store in stores.items() if self.up[name, sample][hour]]
+                usable, rooms = [store for name, store in stores.items() if self.up[name, sample][hour]], {}
+                tops = {id(store): min(store.duration + store.refill, store.full_duration) for store in usable}
+                for name, members in self.members.items():
+                    limit = Fraction(self.system.shared_limits_mw[name][hour]) * (1 + STEP * (name == more_power))
+                    offered = sum(
+                        self.outputs[member][hour] * (1 + STEP * (more_power in (name, member)))
+                        for member in members
+                        if self.up[member, sample][hour]
+                    )
+                    margin, rooms[name] = margin + min(offered, limit), max(limit - offered, 0)
+                    charge([store for store in usable if store.facility == name], max(offered - limit, 0), tops)
                 if margin >= 0:
-                    charge(usable, margin)
-                elif unserved := discharge(usable, -margin):
+                    charge(usable, margin, tops)
+                elif unserved := discharge(usable, -margin, rooms):
                     yield hour, unserved
 
     def indices(self, more_in_hours=(), more_power=None, more_energy=None):

@@ -45,6 +45,16 @@ def battery(capacity_mw, energy_mwh, unit_id="battery", **more):
     return UnitModel(unit_id, "storage", capacity_mw, energy_mwh=energy_mwh, **more)
 
 
+def tank(capacity_mw, energy_mwh, unit_id="tank", daily_mwh=None, **more):
+    reserve_mwh = 0.0 if daily_mwh is None else max(energy_mwh - daily_mwh, 0.0)
+    return UnitModel(unit_id, "energy_limited", capacity_mw, energy_mwh=energy_mwh, reserve_mwh=reserve_mwh, **more)
+
+
+def with_limits(system, **limits_mw):
+    hourly = {name: np.full(system.hours.size, mw, dtype=float) for name, mw in limits_mw.items()}
+    return dataclasses.replace(system, shared_limits_mw=hourly)
+
+
 def run(system, samples=1, seed=1, target=None, workers=1, **more):
     return simulate(system, samples=samples, seed=seed, target_lole_days=target, workers=workers, **more)
 
@@ -153,3 +163,50 @@ def systems_with_schedules(draw):
 
     rates = random.choice([np.nan, 0.0, 0.2, 0.6, 1.0], plain.hours.size)
     return dataclasses.replace(plain, units=tuple(map(scheduled, plain.units)), outage_rates={"cold": rates})
+
+
+@st.composite
+def systems_with_tanks_and_facilities(draw, round_numbers):
+    """Small systems with some tanks, and with units behind up to two limits. Their days are only a few hours long."""
+    plain = draw(small_systems(round_numbers, most_stores=2))
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+
+    def amount(low, high):
+        return 10.0 * random.integers(low // 10, high // 10 + 1) if round_numbers else random.uniform(low, high)
+
+    tanks = [
+        tank(
+            amount(10, 30),
+            amount(10, 60),
+            f"tank{index}",
+            random.choice([None, 0.0, amount(10, 30)]),
+            forced_outage_rate=random.choice([0, 0, 0.3]),
+            mttr_hours=3.0,
+            starting_charge=random.choice([1.0, 1.0, 0.5]),
+        )
+        for index in range(random.integers(0, 3))
+    ]
+    names = [None] if random.random() < 0.25 else [None, "A", "A", "B"]
+    units = [dataclasses.replace(unit, shared_limit_id=random.choice(names)) for unit in (*plain.units[1:], *tanks)]
+    changed = dataclasses.replace(
+        plain,
+        units=(plain.units[0], *units),
+        days=plain.hours // 3,
+        hour_weights=np.full(plain.hours.size, 0.5),
+        load_mw=plain.load_mw - 10,
+        relief_mw=random.choice([0.0, 10.0]),
+    )
+    return with_limits(changed, A=amount(10, 50), B=amount(0, 30))
+
+
+def utility_with_everything(days=30, daily_mwh=0.0):
+    """The small utility with a hybrid, a tank that refills each day and one that gains `daily_mwh`."""
+    plain = utility(days)
+    units = [unit for unit in plain.units if unit.unit_id not in ("long", "solar")]
+    units += [
+        UnitModel("solar", "intermittent", 80, profile_id="sun", shared_limit_id="hybrid"),
+        battery(25, 75, "beside", efficiency=0.9, shared_limit_id="hybrid"),
+        tank(21, 63.5, "daily", forced_outage_rate=0.1),
+        tank(33, 290, "reserve", daily_mwh),
+    ]
+    return with_limits(dataclasses.replace(plain, units=tuple(units), load_mw=plain.load_mw - 70), hybrid=55)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,7 +15,9 @@ from tests.adequacy.systems import (
     run,
     small_systems,
     system,
+    systems_with_tanks_and_facilities,
     utility,
+    utility_with_everything,
     with_capacity,
 )
 
@@ -105,3 +109,37 @@ def test_a_study_too_large_to_remember_its_draws_gives_the_same(monkeypatch):
     monkeypatch.setattr(calibration, "_MOST_WINDOWS_REMEMBERED", 0)
 
     assert bits(run(utility(), 300, target=0.5)) == bits(expected)
+
+
+def with_load(found, factor):
+    return replace(found, load_mw=found.load_mw * factor)
+
+
+@pytest.mark.parametrize("samples", [1, 40, 600])
+@pytest.mark.parametrize("found", [utility(), utility_with_everything(), utility_with_everything(daily_mwh=11.3)])
+def test_each_lever_stops_at_the_last_step_that_meets_the_target(found, samples):
+    by_load, by_capacity = (run(found, samples, target=0.8, scales_load=scales) for scales in (True, False))
+    scale, added_mw = by_load.load_scale, by_capacity.perfect_capacity_mw
+
+    assert (by_load.perfect_capacity_mw, by_capacity.load_scale, round(scale, 4)) == (0, 1, scale)
+    assert figures(by_load) == pytest.approx(figures(run(with_load(found, scale), samples)), rel=2e-4)
+    assert by_load.lole_days.value <= 0.8 + 1e-9 < run(with_load(found, scale + 1e-4), samples).lole_days.value
+    assert figures(by_capacity) == pytest.approx(figures(run(with_capacity(found, added_mw), samples)), rel=2e-4)
+    assert (
+        by_capacity.lole_days.value <= 0.8 + 1e-9 < run(with_capacity(found, added_mw - 0.1), samples).lole_days.value
+    )
+
+
+@examples(100)
+@given(systems_with_tanks_and_facilities(round_numbers=True))
+def test_the_load_factor_is_the_greatest_that_meets_the_target_on_small_systems(found):
+    outcome = run(found, 4, target=0.2, scales_load=True)
+
+    assert run(with_load(found, outcome.load_scale), 4).lole_days.value == pytest.approx(outcome.lole_days.value)
+    assert outcome.lole_days.value <= 0.2 + 1e-9 < run(with_load(found, outcome.load_scale + 1e-4), 4).lole_days.value
+
+
+@pytest.mark.parametrize(("found", "lacking"), [(system([50] * 48), "supply"), (system([0] * 48, perfect(9)), "load")])
+def test_no_load_factor_is_made_up_where_none_meets_the_target(found, lacking):
+    with pytest.raises(CannotCalibrate, match=f"too little {lacking}"):
+        run(found, target=0.5, scales_load=True)

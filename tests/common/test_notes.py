@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from mric.common import notes
-from mric.common.notes import Note, NoteTemplate, join_notes, market, settlement
+from mric.common.notes import Note, NoteTemplate, join_notes, market, settlement, simulation
 from mric.common.notes.catalogue import CATALOGUE
 
 ROOT = Path(__file__).parents[2]
