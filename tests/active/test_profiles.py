@@ -206,6 +206,46 @@ def test_a_missing_day_is_filled_from_the_first_pool_that_has_a_donor(tmp_path, 
     assert "filled_days" in note_names(result.summer("RNEW"))
 
 
+def with_a_donor_in_kw(folder, holder="Q", offer_mw=0.02, max_load_mw=""):
+    """BAD's 30 kW asset sheds 20 kW, and its reads say 30 and 10. GOOD offers 3 of its 4 MW. NEW misses Monday."""
+    reads = [line for text in dates("2025-06-15", 30) for line in series("AB", text, [30] * 24, 60)]
+    reads += series("AB", TUESDAY[:10], [10 if hour == int(TUESDAY[11:13]) else 30 for hour in range(24)], 60)
+    return run(
+        folder,
+        resources=["RNEW,P,adcr", "RGOOD,S,adcr", f"RBAD,{holder},adcr"],
+        drrs=["NEW,2025-07-15,RNEW", "GOOD,2020-01-01,RGOOD", "BAD,2020-01-01,RBAD"],
+        dras=[
+            "asset_id,first_day,drr_id,max_load_mw",
+            *("AN,2020-01-01,NEW,", "AG,2020-01-01,GOOD,", f"AB,2020-01-01,BAD,{max_load_mw}", "AC,2020-01-01,BAD,"),
+        ],
+        dispatches=[f"{name},{TUESDAY},60,{mw}" for name, mw in (("NEW", 2), ("GOOD", 4), ("BAD", 0.02))],
+        performance=[f"AN,{TUESDAY},60,2", f"AG,{TUESDAY},60,4"],
+        meter_reads=reads,
+        offers=[
+            f"{name},{day},{mw}"
+            for name, mw in (("NEW", 2), ("GOOD", 3), ("BAD", offer_mw))
+            for day in (MONDAY, TUESDAY)
+        ],
+        system_load=[f"{MONDAY},100", f"{TUESDAY},100"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("given", "share", "is_apart"),
+    [
+        pytest.param({}, 3 / 4, True, id="reads in kW"),
+        pytest.param({"offer_mw": 20}, 3 / 4, True, id="offers in kW too"),
+        pytest.param({"holder": "P"}, 0.02 / 20, True, id="its own participant still takes from it"),
+        pytest.param({"max_load_mw": 30}, (3 + 0.02) / (4 + 20), False, id="a stated size"),
+    ],
+)
+def test_a_donor_whose_reads_may_be_in_kw_fills_no_rivals_day(tmp_path, given, share, is_apart):
+    result = with_a_donor_in_kw(tmp_path, **given)
+
+    assert profile(result, "NEW") == approx((share * 2 + 2) / 2)
+    assert ("apart_from_donors" in note_names(result.summer("RBAD"))) == is_apart
+
+
 def test_a_large_single_drr_has_exactly_one_asset_and_at_least_5_mw():
     assert [size_class(1, 5), size_class(1, 4.99), size_class(2, 10)] == ["large single", "other", "other"]
 

@@ -10,7 +10,9 @@ from mric.scenarios.what_if import what_if
 from tests.support.cases import dates, note_names, run, series, write_case
 
 DAYS = dates("2025-07-01", 20)
+SUMMER = dates("2025-06-01", 122)
 SHORT = "2025-07-14"
+SIZED = "asset_id,first_day,resource_id,technology,max_output_mw"
 
 
 def reads(asset_id, usual_mw, at_five_mw, days=DAYS):
@@ -31,14 +33,42 @@ def market(theirs, ours=(), technology="fuel_cell"):
 
 @pytest.mark.parametrize(
     "ours",
-    [reads("F", 150, 15), reads("F", 150, 150, DAYS[:1])[:1], reads("F", 0.15, 0.015, DAYS[:1])],
-    ids=["every read in kW", "one read in kW", "one day of reads"],
+    [
+        pytest.param(reads("F", 150, 15), id="every read in kW"),
+        pytest.param(reads("F", 50, 15, SUMMER), id="a summer in kW"),
+        pytest.param(reads("F", 6, 1, SUMMER), id="a summer in kW, of a very small asset"),
+        pytest.param(reads("F", 0.004, 0.001, dates("2025-05-01", 31)) + reads("F", 4, 1, SUMMER), id="MW and then kW"),
+        pytest.param(reads("F", 150, 150, DAYS[:1])[:1], id="one read in kW"),
+        pytest.param(reads("F", 0.15, 0.015, DAYS[:1]), id="one day of reads"),
+    ],
 )
 def test_doubtful_reads_count_in_no_rivals_class(tmp_path, ours):
     found = run(tmp_path, "loss_factor = 1", **market(reads("G", 2, 1.5), ours))
 
     assert found.summer("THEIRS")["mric_mw"] == approx(1.5)
     assert "apart_from_class" in note_names(found.summer("OURS")) - note_names(found.summer("THEIRS"))
+
+
+def test_a_large_rival_does_not_hide_reads_in_kw(tmp_path):
+    tables = market(reads("G", 60, 60), reads("F", 50, 15))
+    tables["dg_assets"] = [SIZED, "G,2020-01-01,THEIRS,fuel_cell,60", "F,2020-01-01,OURS,fuel_cell,"]
+
+    assert run(tmp_path, "loss_factor = 1", **tables).summer("THEIRS")["mric_mw"] == approx(60)
+
+
+def test_a_standby_generator_that_idled_for_a_month_still_counts(tmp_path):
+    ours = reads("F", 0.004, 0.004, dates("2025-05-01", 10)) + reads("F", 2, 1)
+
+    found = run(tmp_path, "loss_factor = 1", **market(reads("G", 2, 2), ours, "gas_turbine"))
+
+    assert found.summer("THEIRS")["mric_mw"] == approx(2 * (2 + 1) / (2 + 2))
+
+
+@pytest.mark.parametrize(("mw", "is_apart"), [(49, False), (51, True)])
+def test_pv_is_kept_apart_at_25_times_its_largest_rival(tmp_path, mw, is_apart):
+    tables = market(reads("G", 2, 2), reads("F", mw, mw, SUMMER), "pv") | {"btm_pv": series("system", SHORT, [1] * 24)}
+
+    assert ("apart_from_class" in note_names(run(tmp_path, **tables).summer("OURS"))) == is_apart
 
 
 def test_one_impossible_read_in_the_short_hour_costs_a_rival_nothing(tmp_path):
@@ -57,8 +87,7 @@ def test_sound_reads_move_the_class_as_the_memo_intends(tmp_path):
 
 def test_an_asset_of_a_stated_size_counts_however_large(tmp_path):
     tables = market(reads("G", 2, 2), reads("F", 150, 75))
-    header = "asset_id,first_day,resource_id,technology,max_output_mw"
-    tables["dg_assets"] = [header, "G,2020-01-01,THEIRS,fuel_cell,", "F,2020-01-01,OURS,fuel_cell,150"]
+    tables["dg_assets"] = [SIZED, "G,2020-01-01,THEIRS,fuel_cell,", "F,2020-01-01,OURS,fuel_cell,150"]
 
     assert run(tmp_path, "loss_factor = 1", **tables).summer("THEIRS")["mric_mw"] == approx(2 * 77 / 152)
 

@@ -12,7 +12,7 @@ from mric.common.calendar import SeasonYear
 from mric.common.faults import BadInput
 from mric.files.series import Series
 from mric.registry.hours import pick_study_hours, profile_year, provisional_notes, top_load_hours
-from mric.registry.membership import held_under, held_under_each, in_force, positions_in_force
+from mric.registry.membership import held_under, held_under_each, in_force, in_force_of_sorted, positions_in_force
 from mric.tables.registry import SYSTEM_LOAD, Dra
 from tests.support.cases import dates, day, hour
 
@@ -86,3 +86,5 @@ def test_the_quick_ways_to_find_an_assignment_agree_with_the_rule():
 
         assert list(held_under_each(rows, days)) == [held_under(rows, day) for day in days], seed
         assert [[*distinct, None][at] for at in positions] == [in_force(distinct, day) for day in days], seed
+        by_key = sorted(distinct, key=lambda row: row.first_day)
+        assert [in_force_of_sorted(by_key, day) for day in days] == [in_force(distinct, day) for day in days], seed

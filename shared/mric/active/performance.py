@@ -20,7 +20,7 @@ from mric.common.notes import DRA_NEVER_DISPATCHED, DRR_NEVER_DISPATCHED, MISSIN
 from mric.common.rounding import at_least_zero
 from mric.files.series import Series
 from mric.registry.findings import Finding, finding_notes, findings_in, impossible_findings, notes_of_assets
-from mric.registry.membership import in_drr, in_force
+from mric.registry.membership import in_drr, in_force_of_sorted
 from mric.registry.validation import are_impossible_reports, dra_rating, validate
 from mric.tables.active import DISPATCHES
 from mric.tables.registry import Dra
@@ -205,7 +205,7 @@ class DrrHistory:
         for assignments, dra in dras:
             is_own = ~np.isnan(dispatches.at(dra.slots))
             if any(row.drr_id != drr_id for row in assignments):
-                is_own &= in_drr(assignments, clock.slot_days(dra.slots), drr_id)
+                is_own[is_own] = in_drr(assignments, clock.slot_days(dra.slots[is_own]), drr_id)
             at = np.searchsorted(slots, dra.slots[is_own])
             self.performance_mw[at] += dra.performance_mw[is_own]
             self.missing[at] += dra.sources[is_own] == MISSING
@@ -213,6 +213,15 @@ class DrrHistory:
     def factor(self, when: SeasonYear) -> float | None:
         inside = in_season_years(self._days, [when])
         return performance_factor(self.dispatches.values[inside], self.performance_mw[inside])
+
+    def highest_dispatch_mw(self, years: list[SeasonYear]) -> float:
+        return float(self.dispatches.values[in_season_years(self._days, years)].max(initial=0))
+
+    def unrated_mcap_mw(self, day: date, years: list[SeasonYear]) -> float:
+        """Returns the summed MCap of the DRAs that it had on a day, and whose size was then not stated."""
+        held = ((in_force_of_sorted(assignments, day), dra) for assignments, dra in self._dras)
+        unrated = (dra for row, dra in held if row and row.drr_id == self.drr_id and not row.max_load_mw)
+        return sum((dra_mcap_mw(dra.peaks_mw, years) for dra in unrated), 0.0)
 
     def missing_intervals(self, years: list[SeasonYear]) -> int:
         return int(self.missing[in_season_years(self._days, years)].sum())
@@ -239,7 +248,7 @@ class DrrHistory:
         return [
             mcap_mw
             for (assignments, _), mcap_mw in zip(self._dras, self._mcaps_mw[latest], strict=True)
-            if (row := in_force(assignments, day)) and row.drr_id == self.drr_id
+            if (row := in_force_of_sorted(assignments, day)) and row.drr_id == self.drr_id
         ]
 
 
@@ -273,6 +282,8 @@ class DrrDelivery:
     size_class: str
     mcap_on_sample_day_mw: dict[date, float]
     notes: list[Note]
+    unrated_mcap_mw: float = 0.0  # the part of its MCap from DRAs without `max_load_mw`
+    highest_dispatch_mw: float = 0.0  # in the look-back
 
 
 def measure_drr(
@@ -295,4 +306,5 @@ def measure_drr(
     if count := history.missing_intervals(years):
         why.append(MISSING_INTERVALS(count=count))
     why += history.meter_notes(years, held_since) if factors else []
-    return DrrDelivery(factors, mcap_mw, size_class(len(mcaps_mw), mcap_mw), then_mw, why)
+    sizes_mw = history.unrated_mcap_mw(as_of, years), history.highest_dispatch_mw(years)
+    return DrrDelivery(factors, mcap_mw, size_class(len(mcaps_mw), mcap_mw), then_mw, why, *sizes_mw)

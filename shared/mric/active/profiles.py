@@ -18,10 +18,12 @@ from mric.common.arrays import Floats, Ints, bin_means
 from mric.common.calendar import DAY_TYPES, is_business_day, season_year
 from mric.common.credit import Credit
 from mric.common.losses import with_losses
-from mric.common.notes import FILLED_DAYS, NO_DONOR, NO_SAMPLE_DAYS, SOME_HOURS_UNSAMPLED, Note
+from mric.common.notes import FILLED_DAYS, NO_DONOR, NO_SAMPLE_DAYS, OUTSIZED_DRR, SOME_HOURS_UNSAMPLED, Note
 from mric.files.series import Series
 
 HOURS_IN_PROFILE = 24
+OUTSIZED_MULTIPLE = 5  # of a DRR's highest offer or dispatch
+MOST_OFFERED_MULTIPLE = 20  # of its highest dispatch
 OFFERED, NO_OFFER, NO_MCAP, NOT_ASSIGNED, NO_FACTOR = "offered", "no_offer", "no_mcap", "not_assigned", "no_factor"
 
 _hours_between = lru_cache(maxsize=4096)(clock.hours_between)  # every DRR has the same sample days
@@ -118,10 +120,22 @@ class DrrDays:
     pools: list[str]  # those that it gives to if it has no missing day, and takes from, first to last, if it has
     notes: list[Note]
     participant_id: str | None
+    is_outsized: bool = False  # it then gives only to its own participant's pool
 
 
 def own_pool(participant_id: str) -> str:
     return f"the DRRs of participant {participant_id}"
+
+
+def is_outsized(days: Sequence[OfferedDay], delivery: DrrDelivery) -> bool:
+    """Returns whether DRAs of no stated size give a DRR an MCap over five times its highest offer or dispatch (ours).
+
+    Their reads may be in kW. So may the offers, which therefore count for no more than twenty times the dispatch.
+    """
+    offer_mw = max((float(np.nan_to_num(day.offers_mw).max(initial=0)) for day in days), default=0.0)
+    if dispatch_mw := delivery.highest_dispatch_mw:
+        offer_mw = min(offer_mw, MOST_OFFERED_MULTIPLE * dispatch_mw)
+    return delivery.unrated_mcap_mw > OUTSIZED_MULTIPLE * max(offer_mw, dispatch_mw)
 
 
 def summed_days(days: Sequence[OfferedDay], delivery: DrrDelivery, participant_id: str | None) -> DrrDays:
@@ -138,7 +152,9 @@ def summed_days(days: Sequence[OfferedDay], delivery: DrrDelivery, participant_i
         by_day_type[day_type] = OwnDays(total_mw, len(present), len(of_type) - len(present))
     own = [] if participant_id is None else [own_pool(participant_id)]
     pools = [*own, f"the DRRs of the class {delivery.size_class}", "all complete DRRs"]
-    return DrrDays(delivery.mcap_mw, by_day_type, pools, delivery.notes, participant_id)
+    outsized = is_outsized(days, delivery)
+    notes = [*delivery.notes, OUTSIZED_DRR] if outsized else delivery.notes
+    return DrrDays(delivery.mcap_mw, by_day_type, pools, notes, participant_id, outsized)
 
 
 def donors_by_pool(drrs: Mapping[str, DrrDays], day_type: str) -> dict[str, dict[str, DrrDays]]:
@@ -148,7 +164,8 @@ def donors_by_pool(drrs: Mapping[str, DrrDays], day_type: str) -> dict[str, dict
         own = days.by_day_type[day_type]
         if days.mcap_mw > 0 and own.present > 0 and not own.missing:
             for pool in days.pools:
-                donors[pool][drr_id] = days
+                if not days.is_outsized or pool == own_pool(days.participant_id or ""):
+                    donors[pool][drr_id] = days
     return dict(donors)
 
 

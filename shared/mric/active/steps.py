@@ -15,7 +15,7 @@ from mric.common.disclosure import ALL, NONE
 from mric.files.series import Series
 from mric.graph.step import StepContext, each_season, step
 from mric.registry.hour_steps import sample_days, study_look_back
-from mric.registry.membership import in_force
+from mric.registry.membership import in_force_of_sorted
 from mric.registry.membership_steps import assigned_drrs, dras_ever, drr_held_since, drr_on, drrs_of, find_resource
 from mric.tables import active as tables
 from mric.tables.registry import METER_READS, Dra, Drr
@@ -115,7 +115,7 @@ def offered_days(context: StepContext, drr_id: str, seasons: Sequence[str]) -> d
     days = np.array([clock.day_number(day) for _, _, day in samples], np.int64)
     offers, found = offers_of(context, drr_id, days), {season: list[OfferedDay]() for season in seasons}
     for season, day_type, day in samples:
-        is_assigned = in_force(assignments, day) is not None
+        is_assigned = in_force_of_sorted(assignments, day) is not None
         found[season].append(profiles.offered_day(day, day_type, offers, is_assigned, deliveries[season]))
     return found
 

@@ -23,6 +23,8 @@ from mric.tables.schema import ACTUAL, InputTable, Row, RowTable, SeriesTable
 
 R = TypeVar("R", bound=Row)
 
+MANY_ROWS = 16
+
 
 class Listing(Generic[R]):
     """A listing has a keyed table's current rows. They come out in order of key, so no sum depends on arrival."""
@@ -30,6 +32,7 @@ class Listing(Generic[R]):
     def __init__(self) -> None:
         self._rows: dict[str, R] = {}
         self._indexes: dict[str, defaultdict[object, set[str]]] = {}
+        self._found: dict[tuple[str, object], list[R]] = {}  # long answers of `where`, which are slow to sort
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -39,6 +42,7 @@ class Listing(Generic[R]):
         old = self._rows.pop(key, None)
         if row is not None:
             self._rows[key] = row
+        self._found.clear()
         for column, index in self._indexes.items():
             if old is not None:
                 index[getattr(old, column)].discard(key)
@@ -49,7 +53,12 @@ class Listing(Generic[R]):
         return [self._rows[key] for key in sorted(self._rows)]
 
     def where(self, column: str, value: str) -> list[R]:
-        return [self._rows[key] for key in sorted(self._index(column).get(value, ()))]
+        if (column, value) in self._found:
+            return self._found[column, value].copy()
+        rows = [self._rows[key] for key in sorted(self._index(column).get(value, ()))]
+        if len(rows) >= MANY_ROWS:
+            self._found[column, value] = rows.copy()
+        return rows
 
     def distinct(self, column: str) -> list[str]:
         return sorted(str(value) for value, keys in self._index(column).items() if keys)

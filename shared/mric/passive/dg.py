@@ -28,6 +28,7 @@ from mric.tables.schema import ESTIMATED
 
 PV = "pv"
 NEW_ASSET_DAYS = 365
+DAYS_THAT_SHOW_A_MONTH = 5
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class DgOutput:
     profile_year_mw: Floats  # each hour's output, NaN without a read; empty for PV, which takes `btm_pv`
     left_out: Ints  # the positions in it of the hours whose reads were all impossible
     read_days: int
+    least_monthly_peak_mw: float | None = None
 
 
 def year_hours(year: int) -> Ints:
@@ -91,6 +93,16 @@ def _with_last_year(look_back: list[SeasonYear], as_of: date) -> list[SeasonYear
     """Returns the look-back, and each season-year from which a new asset's MCap may come."""
     days_before = (1, NEW_ASSET_DAYS // 2, NEW_ASSET_DAYS)
     return [*look_back, *(season_year(as_of - timedelta(days)) for days in days_before)]
+
+
+def least_monthly_peak_mw(days: Ints, output_mw: Floats) -> float | None:
+    """Returns the highest hour of an asset's weakest month, or None if no month has output on five days."""
+    days, output_mw = days[output_mw > 0], output_mw[output_mw > 0]
+    day_starts = group_starts(days)
+    month_starts = group_starts(clock.month_numbers(days[day_starts]))
+    peaks_mw = np.maximum.reduceat(output_mw, day_starts[month_starts])
+    shown_mw = peaks_mw[np.diff(month_starts, append=len(day_starts)) >= DAYS_THAT_SHOW_A_MONTH]
+    return float(shown_mw.min()) if len(shown_mw) else None
 
 
 def measure_asset(
@@ -124,7 +136,8 @@ def measure_asset(
     profiled = hours[:0] if asset is not None and asset.technology == PV else year_hours(year)
     profile_mw = look_up(hours, output_mw, profiled)
     is_left_out = np.isnan(profile_mw) & np.isin(profiled, validated.impossible.times // clock.SLOTS_PER_HOUR)
-    return DgOutput(by_season, profile_mw, np.flatnonzero(is_left_out), len(read_days))
+    least_mw = least_monthly_peak_mw(days, output_mw)
+    return DgOutput(by_season, profile_mw, np.flatnonzero(is_left_out), len(read_days), least_mw)
 
 
 def new_asset_ratio(assets: Iterable[DgCapability]) -> float | None:

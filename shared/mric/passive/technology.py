@@ -11,11 +11,12 @@ from mric.common import disclosure, notes
 from mric.common.faults import quote
 from mric.common.notes import Note
 from mric.passive.dg import PV, DgOutput, DgTotals, technology_totals
+from mric.registry.validation import STEADY_TECHNOLOGIES, WRONG_UNIT_LEVEL_MULTIPLE
 from mric.tables.registry import DgAsset
 
-USUAL_MOST_MW = 5  # an asset up to this size is never in doubt for its size
-OUTSIZED_MULTIPLE = 100  # of the largest asset of any other participant
-NEW_OUTSIZED_MULTIPLE = 10
+USUAL_MOST_MW = 5  # an asset up to this size is never in doubt for its size alone
+OUTSIZED_PV_MULTIPLE = 25  # of the largest PV asset of any other participant
+NEW_OUTSIZED_PV_MULTIPLE = 10
 NEW_READ_DAYS = 30
 SPARSE_SHARE = 0.1  # of the hours that another participant's asset has reads for
 
@@ -36,20 +37,34 @@ def _best_of_others(members: Sequence[Member], figure: Callable[[Member], float]
     return {name: second if own == first else first for name, own in best.items()}
 
 
+def _is_outsized(member: Member, mcap_mw: float, others_mw: float) -> bool:
+    """Returns whether an asset is over 5 MW. PV, whose reads do not shape its class, must also dwarf its rivals'."""
+    multiple = NEW_OUTSIZED_PV_MULTIPLE if member.output.read_days < NEW_READ_DAYS else OUTSIZED_PV_MULTIPLE
+    return mcap_mw > USUAL_MOST_MW and (member.asset.technology != PV or mcap_mw > multiple * others_mw)
+
+
+def _has_leapt(member: Member, mcap_mw: float) -> bool:
+    """Returns whether an asset's MCap is hundreds of times the peak of one of its months. A standby's may well be."""
+    least_mw, is_steady = member.output.least_monthly_peak_mw, member.asset.technology in STEADY_TECHNOLOGIES
+    return is_steady and least_mw is not None and mcap_mw >= WRONG_UNIT_LEVEL_MULTIPLE * least_mw
+
+
 def kept_apart(members: Sequence[Member], season: str, year: int) -> dict[str, dict[str, Note]]:
     """Returns the assets that count only in their own participant's class, by resource and id, with the reason.
 
-    One has no stated size, is over 5 MW, and is a hundred times any other participant's; or ten times, with reads on
-    fewer than 30 days. Or else it has reads in under a tenth as many hours of the profile as another participant's.
+    One has no stated size, and reads that may be in kW. Or else it has reads in under a tenth as many hours of the
+    profile as another participant's.
     """
     largest_mw = _best_of_others(members, lambda member: member.output.by_season[season].mcap_mw)
     most_hours = _best_of_others(members, lambda member: member.output.by_season[season].profile_hours)
     apart: dict[str, dict[str, Note]] = defaultdict(dict)
     for member in members:
         asset, shown, others_mw = member.asset, member.output.by_season[season], largest_mw[member.participant_id]
-        multiple = NEW_OUTSIZED_MULTIPLE if member.output.read_days < NEW_READ_DAYS else OUTSIZED_MULTIPLE
-        if others_mw and not asset.max_output_mw and shown.mcap_mw > max(USUAL_MOST_MW, multiple * others_mw):
+        may_mislead = others_mw > 0 and not asset.max_output_mw
+        if may_mislead and _is_outsized(member, shown.mcap_mw, others_mw):
             apart[asset.resource_id][asset.asset_id] = notes.OUTSIZED_ASSET(asset=quote(asset.asset_id))
+        elif may_mislead and _has_leapt(member, shown.mcap_mw):
+            apart[asset.resource_id][asset.asset_id] = notes.LEAPING_ASSET(asset=quote(asset.asset_id))
         elif asset.technology != PV and 0 < shown.profile_hours < SPARSE_SHARE * most_hours[member.participant_id]:
             apart[asset.resource_id][asset.asset_id] = notes.SPARSE_ASSET(asset=quote(asset.asset_id), year=year)
     return dict(apart)

@@ -3,9 +3,11 @@
 An assignment is a dated row that puts a DRA in a DRR, or a DRR or a DG asset in a resource.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from itertools import takewhile
+from operator import attrgetter
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -27,6 +29,7 @@ class Dated(Protocol):
 
 
 Assignment = TypeVar("Assignment", bound=Dated)
+_FIRST_DAY = attrgetter("first_day")
 
 
 def covers(assignment: Dated, day: date) -> bool:
@@ -36,10 +39,18 @@ def covers(assignment: Dated, day: date) -> bool:
 def in_force(assignments: Sequence[Assignment], day: date) -> Assignment | None:
     """Returns the assignment that counts on a day, if any covers it. Of two that do, the later start counts (ours)."""
     latest = None
-    for row in assignments:  # a loop is twice as quick as `max`, and this is asked for every DRA on every sample day
+    for row in assignments:
         if covers(row, day) and (latest is None or row.first_day > latest.first_day):
             latest = row
     return latest
+
+
+def in_force_of_sorted(assignments: Sequence[Assignment], day: date) -> Assignment | None:
+    """Returns the same without a look at every row, for one id's assignments in order of key, as a step reads them."""
+    for position in range(bisect_right(assignments, day, key=_FIRST_DAY) - 1, -1, -1):
+        if covers(assignments[position], day):
+            return assignments[position]
+    return None
 
 
 def positions_in_force(assignments: Sequence[Dated], days: Ints) -> Ints:
@@ -58,7 +69,10 @@ def in_force_where(assignments: Sequence[Assignment], days: Ints, holds: Callabl
 
 
 def in_drr(assignments: Sequence[Dra], days: Ints, drr_id: str) -> Bools:
-    """Returns, for each day, whether the DRA with these assignments was in this DRR."""
+    """Returns, for each day, whether the DRA with these assignments, which are in order of key, was in this DRR."""
+    if len(days) < len(assignments):  # each of a DRA's many DRRs asks, so none may go through all its rows
+        rows = (in_force_of_sorted(assignments, clock.day_date(day)) for day in days.tolist())
+        return np.array([row is not None and row.drr_id == drr_id for row in rows], bool)
     return in_force_where(assignments, days, lambda row: row.drr_id == drr_id)
 
 

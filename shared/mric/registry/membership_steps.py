@@ -6,6 +6,7 @@ Accreditation takes the assignments that are in force on the study's `as_of`, as
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from mric.common import clock
 from mric.common.arrays import Bools, Ints
 from mric.common.faults import BadInput, Fault, quote, suggest_id
 from mric.graph.step import StepContext
-from mric.registry.membership import covers, held_under, in_force
+from mric.registry.membership import covers, held_under, in_force_of_sorted
 from mric.tables.accreditation import Unit
 from mric.tables.registry import DgAsset, Dra, Drr, Resource
+
+Assigned = TypeVar("Assigned", Dra, Drr, DgAsset)
 
 
 def find_resource(context: StepContext, resource_id: str) -> Resource | None:
@@ -44,15 +47,15 @@ def participant_of(context: StepContext, resource_id: str) -> str | None:
 
 
 def drr_on(context: StepContext, drr_id: str, day: date) -> Drr | None:
-    return in_force(context.rows(Drr, "drr_id", drr_id), day)
+    return in_force_of_sorted(context.rows(Drr, "drr_id", drr_id), day)
 
 
 def dra_on(context: StepContext, asset_id: str, day: date) -> Dra | None:
-    return in_force(context.rows(Dra, "asset_id", asset_id), day)
+    return in_force_of_sorted(context.rows(Dra, "asset_id", asset_id), day)
 
 
 def dg_asset_on(context: StepContext, asset_id: str, day: date) -> DgAsset | None:
-    return in_force(context.rows(DgAsset, "asset_id", asset_id), day)
+    return in_force_of_sorted(context.rows(DgAsset, "asset_id", asset_id), day)
 
 
 def drr_held_since(context: StepContext, drr_id: str) -> date:
@@ -68,14 +71,20 @@ def dra_held_since(context: StepContext, asset_id: str) -> date:
     return max(row.first_day, drr_held_since(context, row.drr_id)) if row else as_of
 
 
+def in_force_with(context: StepContext, kind: type[Assigned], column: str, value: str, day: date) -> list[Assigned]:
+    """Returns the assignments in force on a day that hold a value in a column, such as the DRRs of one resource."""
+    id_column = kind.table.keys[0].name
+    ids = dict.fromkeys(getattr(row, id_column) for row in context.rows(kind, column, value) if covers(row, day))
+    current = (in_force_of_sorted(context.rows(kind, id_column, name), day) for name in ids)
+    return [row for row in current if row and getattr(row, column) == value]
+
+
 def drrs_of(context: StepContext, resource_id: str) -> list[str]:
-    as_of = context.study().as_of
-    rows = context.rows(Drr, "resource_id", resource_id)
-    return [row.drr_id for row in rows if drr_on(context, row.drr_id, as_of) == row]
+    return [row.drr_id for row in in_force_with(context, Drr, "resource_id", resource_id, context.study().as_of)]
 
 
 def dras_on(context: StepContext, drr_id: str, day: date) -> list[str]:
-    return [row.asset_id for row in context.rows(Dra, "drr_id", drr_id) if dra_on(context, row.asset_id, day) == row]
+    return [row.asset_id for row in in_force_with(context, Dra, "drr_id", drr_id, day)]
 
 
 def dras_ever(context: StepContext, drr_id: str) -> list[str]:
@@ -85,7 +94,7 @@ def dras_ever(context: StepContext, drr_id: str) -> list[str]:
 def dg_assets_with(context: StepContext, column: str, value: str) -> list[DgAsset]:
     """Returns the DG assets of one `resource_id` or one `technology`. One that is also a DRA counts only as that."""
     as_of = context.study().as_of
-    rows = (row for row in context.rows(DgAsset, column, value) if dg_asset_on(context, row.asset_id, as_of) == row)
+    rows = in_force_with(context, DgAsset, column, value, as_of)
     return [row for row in rows if not dra_on(context, row.asset_id, as_of)]
 
 

@@ -15,6 +15,7 @@ from mric.files.series import Series
 from mric.tables.registry import DgAsset, Dra
 
 LOAD, STEADY, STANDBY = "load", "steady", "standby"  # a DRA; solar or a fuel cell; a generator that may stand idle
+STEADY_TECHNOLOGIES = ("pv", "fuel_cell")
 
 ERROR_CODE_MULTIPLE = 1.5
 RATING_MULTIPLE = 3  # a stated size may be years old, so a read may pass it by some way
@@ -55,7 +56,7 @@ def dra_rating(assignments: Sequence[Dra]) -> Rating:
 
 
 def dg_rating(assignments: Sequence[DgAsset]) -> Rating:
-    kind = STEADY if all(row.technology in ("pv", "fuel_cell") for row in assignments) else STANDBY
+    kind = STEADY if all(row.technology in STEADY_TECHNOLOGIES for row in assignments) else STANDBY
     return Rating(kind, _largest(row.max_output_mw for row in assignments) or None)
 
 

@@ -111,6 +111,11 @@ NO_DONOR = _active.template(
     "no_donor",
     "{missing} of {count} {day_type} sample days are missing, and no DRR is complete, so only its own days count",
 )
+OUTSIZED_DRR = _active.note(
+    "apart_from_donors",
+    "its MCap is so far above its offers and dispatches that its reads may be in kW, and it fills no other "
+    "participant's missing days until its DRAs have a max_load_mw",
+)
 NO_SUBMITTED_QC = _active.note("no_qc", "an ADCR's qualified capacity is submitted, and none was")
 NO_SAMPLE_DAYS = _active.note(
     "no_sample_days", "the MRI hours fall on a day type that has no sample day in system_load"
@@ -123,6 +128,11 @@ OUTSIZED_ASSET = _passive.template(
     "apart_from_class",
     "asset {asset} is so large that its reads may be in kW, and counts in no other participant's class profile "
     "until it has a max_output_mw",
+)
+LEAPING_ASSET = _passive.template(
+    "apart_from_class",
+    "asset {asset} gives hundreds of times more in some months than in others, so some reads may be in kW, and it "
+    "counts in no other participant's class profile until it has a max_output_mw",
 )
 SPARSE_ASSET = _passive.template(
     "apart_from_class", "asset {asset} has too few reads in {year} to count in other participants' class profile"
