@@ -13,7 +13,8 @@ import pytest
 from mric.tables.catalog import RESULT_TABLES
 from mric_infra.state import HomeState
 from mric_services.kafka.topics import PLANS, SNAPSHOT_ROWS
-from tests.support.cases import written_tables
+from tests.support.cases import HEADERS, write_case, written_tables
+from tests.support.markets import STUDY, market
 from tests.support.servers import installed_kafka, installed_redis, wait_for
 from tests.system.services.test_resource_history import history
 from tests.system.support.callers import participant
@@ -131,6 +132,37 @@ def test_a_second_erasure_finds_what_the_first_one_moved(system):
         topic for topic, content in everything_in_kafka(system) if b'"R1"' in content or b'"D1"' in content
     } == set()
     assert read_topics(system.kafka, ["mric.meter_reads", "mric.offers"]) == []
+
+
+def test_erasing_a_buyer_or_a_seller_moves_nothing_to_or_from_the_others(system, tmp_path):
+    """P sold F to Q, lent it D for ten days, and bought D1 from it, with the asset B."""
+    assignments = {
+        "dg_assets": ["F,2020-01-01,R2,fuel_cell", "F,2026-04-01,R1-b,fuel_cell"],
+        "drrs": [
+            f"{HEADERS['drrs']},last_day",
+            "D,2020-01-01,R1,",
+            "D,2026-04-01,R10,2026-04-10",
+            "D1,2020-01-01,R10,",
+            "D1,2022-01-01,R1,",
+        ],
+        "dras": ["A,2020-01-01,D", "B,2020-01-01,D1"],
+    }
+    tables = {
+        name: [line for line in lines if not line.startswith(("C,", "G,", "H,", "D10,"))]
+        for name, lines in market(1).items()
+    }
+    system.load(write_case(tmp_path, STUDY, **tables | assignments))
+
+    def ps_mcaps_mw():
+        system.catch_up()
+        return [row["mcap_mw"] for row in system.rows("accreditation") if row["participant_id"] == "P"]
+
+    before = ps_mcaps_mw()
+
+    system.mric("erase", "Q", "--yes")
+
+    assert ps_mcaps_mw() == before
+    assert {row["asset_id"] for row in system.rows("assets")} == {"A", "B"}
 
 
 ASK_AS_NOBODY = """

@@ -107,6 +107,8 @@ class Erasure:
             for done, partition in enumerate(survey.kept):
                 self._progress("Rewriting", done / len(survey.kept))
                 await self._copy(writer, survey, partition)
+            for (topic, number), messages in survey.restatements.items():
+                await writer.place(topic, ((number, *message, []) for message in messages))
             registries = SnapshotRegistries(store)
             manifests = [
                 await self._rewrite_snapshot(store, writer, each, registries, survey) for each in await store.all()
@@ -119,6 +121,7 @@ class Erasure:
 
             # Every new offset was worked out in advance, so no other record may lie among the copies.
             expected = survey.moved_all(survey.ends) | {at: end + len(entries) for at, end in access.items()}
+            expected |= {at: expected[at] + len(messages) for at, messages in survey.restatements.items()}
             expected[topics.FRESH_STARTS, 0] = fresh.end + 1
             if await ends.of({topic for topic, _ in expected}) != expected:
                 raise Unavailable(FEEDS_ARE_WRITING)

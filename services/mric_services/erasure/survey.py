@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from mric.common.progress import Progress
-from mric.files.records import Version
+from mric.files.records import Version, version_record
+from mric.tables.schema import RowTable
 from mric_services.common.settings import Settings
+from mric_services.erasure.assignments import ASSIGNMENT_TABLES, restated
 from mric_services.erasure.belongings import Belongings
 from mric_services.gateway.auth.follower import REGISTRY_TOPICS
-from mric_services.gateway.auth.registry import RegistryBuilder
-from mric_services.kafka.clients import Offsets, Partition, read_topics
-from mric_services.kafka.inputs import FreshStarts, input_record
+from mric_services.gateway.auth.registry import Rank, RegistryBuilder
+from mric_services.kafka.clients import Message, Offsets, Partition, read_topics
+from mric_services.kafka.inputs import FreshStarts, input_record, messages_of
 from mric_services.kafka.topics import TABLE_OF_TOPIC
 from mric_services.snapshots.reproducing import read_spans
 from mric_services.snapshots.storage import Span
@@ -25,6 +27,7 @@ class Survey:
 
     ends: Offsets
     eras: list[Belongings]
+    restatements: dict[Partition, list[Message]]  # of others' assignments, to write after the records that are kept
     erased: Counter[str] = field(default_factory=Counter)  # records, by topic
     kept: dict[Partition, "array[int]"] = field(default_factory=dict)  # offsets, of each partition that must move
     kept_bytes: int = 0
@@ -41,20 +44,42 @@ class Survey:
         return bisect_right(kept, offset) > bisect_left(kept, offset)
 
 
-async def _belongings(settings: Settings, starts: Offsets, ends: Offsets, participant_id: str) -> Belongings:
-    builder = RegistryBuilder()
-    spans = [Span(*at, starts.get(at, 0), end) for at, end in ends.items() if at[0] in REGISTRY_TOPICS]
-    async for record, stamp in read_spans(settings, spans):
-        if isinstance(record.content, Version):
-            builder.apply(TABLE_OF_TOPIC[record.topic], record.content, stamp)
-    return Belongings(builder.registry(), participant_id)
+class _Era:
+    """An era's registry, with the assignment that counts for each key and the partition that it is in."""
+
+    def __init__(self) -> None:
+        self._builder = RegistryBuilder()
+        self._assignments: dict[tuple[RowTable, str], dict[str, tuple[Rank, Partition, Version]]] = defaultdict(dict)
+
+    async def read(self, settings: Settings, starts: Offsets, ends: Offsets) -> "_Era":
+        spans = [Span(*at, starts.get(at, 0), end) for at, end in ends.items() if at[0] in REGISTRY_TOPICS]
+        async for record, stamp in read_spans(settings, spans):
+            if isinstance(version := record.content, Version):
+                self._builder.apply(table := TABLE_OF_TOPIC[record.topic], version, stamp)
+                if isinstance(table, RowTable) and table in ASSIGNMENT_TABLES:
+                    known, rank = self._assignments[table, version.keys[0]], (version.revision, stamp)
+                    if version.key not in known or rank >= known[version.key][0]:
+                        known[version.key] = rank, (record.topic, record.partition), version
+        return self
+
+    def belongings(self, participant_id: str) -> Belongings:
+        return Belongings(self._builder.registry(), participant_id)
+
+    def restatements(self, participant_id: str) -> dict[Partition, list[Message]]:
+        found = defaultdict[Partition, list[Message]](list)
+        for (table, _), known in self._assignments.items():
+            _, partitions, versions = zip(*known.values(), strict=True)
+            for version in restated(self._builder.registry(), participant_id, table, versions):
+                found[partitions[-1]] += messages_of(table, [version_record(table, version)])
+        return dict(found)
 
 
 async def take_survey(
     settings: Settings, participant_id: str, fresh: FreshStarts, ends: Offsets, progress: Progress
 ) -> Survey:
     edges = [{}, *fresh.eras, ends]
-    survey = Survey(ends, [await _belongings(settings, *pair, participant_id) for pair in pairwise(edges)])
+    eras = [await _Era().read(settings, *pair) for pair in pairwise(edges)]
+    survey = Survey(ends, [era.belongings(participant_id) for era in eras], eras[-1].restatements(participant_id))
     firsts = {at: [era.get(at, 0) for era in fresh.eras] for at in ends}
     kept, sizes = defaultdict[Partition, "array[int]"](lambda: array("q")), Counter[Partition]()
     touched, done = set[Partition](), 0

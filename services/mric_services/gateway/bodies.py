@@ -15,7 +15,7 @@ from mric.files.headers import match_headers
 from mric.files.limits import unpacks_beyond
 from mric.files.reader import read_into
 from mric.files.records import Record, clean_record, decode_json
-from mric.files.rows import new_rows, records_of
+from mric.files.rows import new_rows, origin_at, records_of
 from mric.study import STUDY_FILE, Study, parse_study, read_study
 from mric.tables.schema import InputTable, SeriesTable
 from mric_services.kafka.clients import Message
@@ -42,7 +42,7 @@ class Checked:
     sent: SentTable
 
     def numbered(self) -> Iterator[NumberedRecord]:
-        return ((row, record) for (_, row), record in zip(self.sent.places(), self.records, strict=True))
+        return ((each.place_of(0)[1], record) for each, record in zip(self.sent.origins(), self.records, strict=True))
 
 
 async def read_body(request: Request, largest_bytes: int = LARGEST_REQUEST_BYTES) -> bytes:
@@ -93,8 +93,8 @@ class RowChecks:
                 unknown.update(match_headers(table, tuple(row)).unknown)
         log.add_all(table.ignored_column(name, table.columns) for name in sorted(unknown))
         messages = _messages(table, records, log.faults)
-        places = [(None, number) for number, _ in given]
-        sent = SentTable(len(records), len(records), lambda: messages, lambda: places, are_rows_records=True)
+        origins = [origin_at((None, number), None) for number, _ in given]
+        sent = SentTable(len(records), len(records), lambda: messages, lambda: origins)
         return Checked(records, messages, log.faults, sent)
 
     def file(self, table: InputTable, content: bytes, filename: str | None) -> Checked:

@@ -1,23 +1,29 @@
-"""A receipt says what some rows did: which count, which are outranked or wait for an id, and which results moved."""
+"""A receipt says what some rows did: which count, why the others do not, and which results moved."""
 
 import asyncio
+import math
 import threading
+import time
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Literal
 
 from mric.checks.registry import awaited_ids
 from mric.common.faults import MOST_HINTS, BadInput, Fault, counted, nearest_id, quote
 from mric.common.rounding import exact, total_or_none
 from mric.files.records import Block, Version
-from mric.files.rows import KeyedRows, Place, TableRows, places_of
+from mric.files.rows import KeyedRows, Origin, TableRows, origins_of
 from mric.pipeline import STEP_OF_TABLE
 from mric.scenarios.what_if import Movement, movements
 from mric.tables.accreditation import ACCREDITATION
+from mric.tables.active import PERFORMANCE
+from mric.tables.market import CapacityOffer
+from mric.tables.registry import METER_READS
 from mric.tables.schema import REVISION, InputTable, ResultRow, ResultTable
 from mric.tables.settlement import STATEMENTS
 from mric_services.common.errors import BadSettings, StartOver, Unavailable
@@ -25,16 +31,25 @@ from mric_services.common.settings import Settings
 from mric_services.kafka.clients import Message, Offsets, TopicEnds
 from mric_services.kafka.inputs import decode_input
 from mric_services.kafka.topics import INPUT_TOPICS, input_topic
+from mric_services.operator.tally import (
+    Content,
+    LeftOut,
+    StoredTable,
+    impossible_values,
+    oversized_offers,
+    rows_set_aside,
+)
 from mric_services.store import standing
 from mric_services.store.backlog import Backlog, read_backlog, wait_for_steps
-from mric_services.store.context import RedisContext, stored_keys, stored_values
+from mric_services.store.context import NotYet, RedisContext, stored_keys, stored_values
 from mric_services.store.ingest import BATCH_RECORDS
 from mric_services.store.view import View, find_view, redis_errors
 
 STORING_S, RECORDS_PER_S, LONGEST_STORING_S = 2.0, 2000, 60.0
 RESULTS_S = 10.0
+VALIDATING_S = 5.0
 FIRST_POLL_S, LONGEST_POLL_S = 0.01, 0.25
-MOST_NAMED = 100  # outranked records of a table, and ids that rows wait for
+MOST_NAMED = 100  # records of a table that are outranked, or left out, and ids that rows wait for
 AWAY = (TimeoutError, Unavailable, StartOver, BadSettings)
 
 WaitFor = Literal["nothing", "rows", "results"]
@@ -42,19 +57,18 @@ WaitFor = Literal["nothing", "rows", "results"]
 
 @dataclass(frozen=True)
 class SentTable:
-    """These are one table's records. `messages` and `places` can each be read again, and are in the same order."""
+    """These are one table's records. `messages` and `origins` can each be read again, and are in the same order."""
 
     rows: int
     records: int
     messages: Callable[[], Iterable[Message]]
-    places: Callable[[], Iterable[Place | tuple[None, int | None]]]
-    outranked_within: int = 0  # rows that were left out of the records, for a higher revision among them
-    are_rows_records: bool = False  # as in JSON, where a list of values is one row of the request
+    origins: Callable[[], Iterable[Origin]]
+    outranked_within: Callable[[], Iterable[tuple[Version, Origin, int]]] = tuple  # these are in no record
 
 
 def sent_table(rows: TableRows, records: int, messages: Callable[[], Iterable[Message]]) -> SentTable:
-    outranked = rows.outranked_count() if isinstance(rows, KeyedRows) else 0
-    return SentTable(rows.count, records, messages, lambda: places_of(rows), outranked)
+    outranked = rows.outranked if isinstance(rows, KeyedRows) else tuple
+    return SentTable(rows.count, records, messages, lambda: origins_of(rows), outranked)
 
 
 @dataclass(frozen=True)
@@ -81,6 +95,7 @@ class Effects:
     counted: int | None = None
     outranked: int | None = None
     waiting: int | None = None
+    left_out: int | None = None
     waiting_for: list[WaitingId] = field(default_factory=list)
     moved: list[Movement] | None = None
     moved_statements: list[MovedStatement] | None = None
@@ -101,6 +116,24 @@ class Sender:
 
     def holds(self, column: str, name: str) -> bool:
         return True
+
+
+@dataclass
+class _Tally:
+    """This is what has become of one table's rows so far."""
+
+    sent: SentTable
+    stored: StoredTable
+    counting: "array[int]" = field(default_factory=lambda: array("q"))  # each record's rows that are not outranked
+    outranked: int = 0
+    warnings: list[Fault] = field(default_factory=list)
+    named: Counter[tuple[tuple[str, str], ...]] = field(default_factory=Counter)  # those rows, by the ids they need
+    first_use: dict[tuple[str, str], Origin] = field(default_factory=dict)
+    strays: list[WaitingId] = field(default_factory=list)
+
+    def warn(self, fault: Fault, origin: Origin, position: int = 0) -> None:
+        file, row = origin.place_of(position)
+        self.warnings.append(Fault(fault.message, file, row, fault.column, False, self.stored.table.name))
 
 
 _Results = tuple[list[ResultRow], dict[tuple[str, str], Decimal | None]]
@@ -125,27 +158,37 @@ class Receipts:
 
         Only a failure to publish is raised: the rows are in Kafka whether or not the rest can be learnt.
         """
-        effects, warnings, before = Effects(), list[Fault](), None
+        effects, before, tallies, faults = Effects(), None, None, list[Fault]()
         if wait_for == "results" and publish:
             with suppress(*AWAY):
                 before = await asyncio.wait_for(self._read(self._results, sender), STORING_S)
         if publish:
             await publish()
         if wait_for == "nothing":
-            return effects, warnings
+            return effects, []
         patience_s = min(STORING_S + sum(each.records for each in sent.values()) / RECORDS_PER_S, LONGEST_STORING_S)
         with suppress(*AWAY):
             async with asyncio.timeout(patience_s):
                 ends = await self._ends.of(INPUT_TOPICS if before else _deciding_topics(sent))
                 await self._until_stored({at: end for at, end in ends.items() if at[0] in _deciding_topics(sent)}, sent)
-            effects, warnings = await self._read(self._standing, sent, sender)
+            tallies = await self._read(self._tallies, sent, sender, publish is not None)
             if before:
                 async with asyncio.timeout(RESULTS_S):
                     backlog = await wait_for_steps(ends, self._backlog_while_all_run)
                 after = await self._read(self._results, sender)
                 effects.moved, effects.moved_statements = movements(before[0], after[0]), _moved(before[1], after[1])
                 effects.set_aside = sender.set_aside(backlog.set_aside)
-        return effects, warnings
+                faults = [fault for fault in backlog.set_aside if sender.set_aside([fault])]
+        if tallies is None:
+            return effects, []
+        if wait_for == "results":
+            with suppress(NotYet, BadInput, *AWAY):
+                effects.left_out = await self._read(_count_left_out, tallies, faults)
+        strays = [stray for tally in tallies for stray in tally.strays]
+        effects.outranked, effects.waiting = sum(each.outranked for each in tallies), sum(each.rows for each in strays)
+        effects.counted = sum(sum(each.counting) for each in tallies) - effects.waiting - (effects.left_out or 0)
+        effects.waiting_for = strays[:MOST_NAMED]
+        return effects, [warning for tally in tallies for warning in tally.warnings]
 
     def _in_view(self, work: Callable[..., Any], *arguments: Any) -> Any:
         with redis_errors(self._settings):
@@ -184,24 +227,17 @@ class Receipts:
             amounts[row["participant_id"], row["month"]].append(None if amount is None else exact(amount))
         return list(rows(ACCREDITATION)), {key: total_or_none(lines) for key, lines in amounts.items()}
 
-    def _standing(
-        self, view: View, sent: Mapping[InputTable, SentTable], sender: Sender
-    ) -> tuple[Effects, list[Fault]]:
-        lost, strays, warnings = 0, list[WaitingId](), list[Fault]()
+    def _tallies(
+        self, view: View, sent: Mapping[InputTable, SentTable], sender: Sender, are_stored: bool
+    ) -> list[_Tally]:
+        tallies = []
         for table, records in sent.items():
-            lost_rows, faults, named, first_use = _tally(view, table, records)
-            lost += lost_rows + records.outranked_within
-            for stray in self._strays(view, table, named, sender):
-                strays.append(stray)
-                if len(strays) <= MOST_NAMED:
-                    faults[first_use[stray.column, stray.id]] = _waiting_warning(stray)
-            places = islice(enumerate(records.places()), max(faults, default=-1) + 1)
-            warnings += (
-                replace(faults[at], file=file, row=row, table=table.name) for at, (file, row) in places if at in faults
-            )
-        rows, waiting = sum(each.rows for each in sent.values()), sum(stray.rows for stray in strays)
-        counting = max(0, rows - lost - waiting)
-        return Effects(counted=counting, outranked=lost, waiting=waiting, waiting_for=strays[:MOST_NAMED]), warnings
+            unsent = () if are_stored else chain.from_iterable(_contents(table, records.messages()))
+            tallies.append(tally := _count_outranked(records, StoredTable(view, table, unsent)))
+            tally.strays = self._strays(view, table, tally.named, sender)
+            for stray in tally.strays[:MOST_NAMED]:
+                tally.warn(_waiting_warning(stray), tally.first_use[stray.column, stray.id])
+        return tallies
 
     def _strays(
         self, view: View, table: InputTable, named: Counter[tuple[tuple[str, str], ...]], sender: Sender
@@ -231,7 +267,7 @@ def _deciding_topics(tables: Iterable[InputTable]) -> set[str]:
     return {*map(input_topic, (*tables, *registries))}
 
 
-def _contents(table: InputTable, messages: Iterable[Message]) -> Iterator[Sequence[Block | Version]]:
+def _contents(table: InputTable, messages: Iterable[Message]) -> Iterator[Sequence[Content]]:
     decoded = (decode_input(input_topic(table), value) for _, value in messages)
     while batch := list(islice(decoded, BATCH_RECORDS)):
         if refusals := [content for content in batch if isinstance(content, BadInput)]:
@@ -239,43 +275,93 @@ def _contents(table: InputTable, messages: Iterable[Message]) -> Iterator[Sequen
         yield [content for content in batch if isinstance(content, Block | Version)]
 
 
-def _tally(
-    view: View, table: InputTable, sent: SentTable
-) -> tuple[int, dict[int, Fault], Counter[tuple[tuple[str, str], ...]], dict[tuple[str, str], int]]:
-    """Returns the outranked rows, their warnings by position, the other rows by ids, and each id's first use."""
-    lost, faults, position = 0, dict[int, Fault](), 0
-    named, first_use = Counter[tuple[tuple[str, str], ...]](), dict[tuple[str, str], int]()
+def _as_rows(values: int, content: Content, origin: Origin) -> int:
+    """Returns how many rows some of a record's values stand for. In JSON each value counts as one."""
+    return values if origin.rows is None else math.ceil(origin.rows * values / standing.row_count(content))
+
+
+def _count_outranked(sent: SentTable, stored: StoredTable) -> _Tally:
+    table, tally, origins = stored.table, _Tally(sent, stored), iter(sent.origins())
+    for version, origin, revision in sent.outranked_within():
+        tally.outranked += _as_rows(1, version, origin)
+        if len(tally.warnings) < MOST_NAMED:
+            tally.warn(_outranked_warning(version, origin, standing.Outranked(1, revision)), origin)
     for contents in _contents(table, sent.messages()):
-        beaten = standing.outranked(view, table, contents)
+        beaten = stored.outranked(contents)
         for at, (content, ids) in enumerate(zip(contents, standing.named_ids(table, contents), strict=True)):
-            rows = 1 if sent.are_rows_records else standing.row_count(content)
+            origin = next(origins)
+            rows = standing.row_count(content) if origin.rows is None else origin.rows
             if at in beaten:
-                lost, rows = lost + min(rows, beaten[at].rows), rows - min(rows, beaten[at].rows)
-                if len(faults) < MOST_NAMED:
-                    faults[position + at] = _outranked_warning(content, beaten[at])
+                lost = min(rows, _as_rows(beaten[at].rows, content, origin))
+                tally.outranked, rows = tally.outranked + lost, rows - lost
+                if len(tally.warnings) < MOST_NAMED:
+                    first = stored.first_outranked(content) if isinstance(content, Block) else 0
+                    tally.warn(_outranked_warning(content, origin, beaten[at]), origin, first)
+            tally.counting.append(rows)
             if rows:
-                named[tuple(ids)] += rows
+                tally.named[tuple(ids)] += rows
                 for pair in ids:
-                    first_use.setdefault(pair, position + at)
-        position += len(contents)
-    return lost, faults, named, first_use
+                    tally.first_use.setdefault(pair, origin)
+    return tally
 
 
-def _outranked_warning(content: Block | Version, beaten: standing.Outranked) -> Fault:
-    ids = content.ids if isinstance(content, Block) else content.keys
-    what = "this row is" if beaten.rows == 1 else f"{counted(beaten.rows, 'value')} from this row on are"
+def _count_left_out(view: View, tallies: Sequence[_Tally], set_aside: Sequence[Fault]) -> int:
+    """Warns of the rows that are stored and that no result takes, and returns their number."""
+    context, deadline = RedisContext(view), time.monotonic() + VALIDATING_S
+    return sum(_count_left_out_of(context, tally, set_aside, deadline) for tally in tallies)
+
+
+def _count_left_out_of(context: RedisContext, tally: _Tally, set_aside: Sequence[Fault], deadline: float) -> int:
+    table, seen = tally.stored.table, dict[int, tuple[Content, Origin]]()
+
+    def records() -> Iterator[tuple[int, Content]]:
+        """Yields those that have rows which neither are outranked nor wait."""
+        awaited = {(stray.column, stray.id) for stray in tally.strays}
+        contents = chain.from_iterable(_contents(table, tally.sent.messages()))
+        for position, (content, origin) in enumerate(zip(contents, tally.sent.origins(), strict=True)):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            if tally.counting[position] and awaited.isdisjoint(*standing.named_ids(table, [content])):
+                seen[position] = content, origin
+                yield position, content
+
+    found: Iterable[LeftOut]
+    if table in (METER_READS, PERFORMANCE):
+        found = impossible_values(context, tally.stored, records())
+    elif table is CapacityOffer.table:
+        found = oversized_offers(context, records())
+    else:
+        found = rows_set_aside({fault.key: fault for fault in set_aside if fault.table == table.name}, records())
+    count = 0
+    for number, (position, first, values, reason) in enumerate(found):
+        content, origin = seen[position]
+        count += min(tally.counting[position], _as_rows(values, content, origin))
+        if number < MOST_NAMED:
+            message = f"{reason.message}, so {_subject(values, content, origin)} left out"
+            tally.warn(replace(reason, message=message), origin, first)
+    return count
+
+
+def _subject(values: int, content: Content, origin: Origin) -> str:
+    """Returns the words for some of a record's values, with their verb."""
+    if origin.rows is None and (listed := standing.row_count(content)) > values:
+        return f"{values:,} of this row's {listed:,} values {'is' if values == 1 else 'are'}"
+    return "this row is" if values == 1 or origin.rows is None else f"{values:,} values from this row on are"
+
+
+def _outranked_warning(content: Content, origin: Origin, beaten: standing.Outranked) -> Fault:
+    ids, what = content.ids if isinstance(content, Block) else content.keys, _subject(beaten.rows, content, origin)
     if beaten.revision == content.revision:
         message = f"is estimated, and an actual read of the same revision is stored, so {what} outranked and ignored"
-        return Fault(message, column="quality", is_error=False)
+        return Fault(message, column="quality")
     stored = f"{quote(ids[0]) if ids else 'it'} is stored at {beaten.revision}"
-    message = f"is {content.revision}, and {stored}, so {what} outranked and ignored"
-    return Fault(message, column=REVISION.name, is_error=False)
+    return Fault(f"is {content.revision}, and {stored}, so {what} outranked and ignored", column=REVISION.name)
 
 
 def _waiting_warning(stray: WaitingId) -> Fault:
     hint = f" (the nearest is {quote(stray.nearest)})" if stray.nearest else ""
     message = f"{quote(stray.id)} is not registered{hint}, so {counted(stray.rows, 'row waits', 'rows wait')} for it"
-    return Fault(message, column=stray.column, is_error=False)
+    return Fault(message, column=stray.column)
 
 
 def _moved(*sides: Mapping[tuple[str, str], Decimal | None]) -> list[MovedStatement]:

@@ -2,11 +2,12 @@
 conflict.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise, starmap
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +75,17 @@ class Listing(Generic[R]):
 Place = tuple[str | None, int]
 
 
+class Origin(NamedTuple):
+    """An origin says which rows a record was made from."""
+
+    rows: int | None  # how many; None for a row of JSON, which is a record however many values it lists
+    place_of: Callable[[int], Place]  # of the value at a position in the record
+
+
+def origin_at(place: Place, rows: int | None) -> Origin:
+    return Origin(rows, lambda _: place)
+
+
 class KeyedRows:
     def __init__(self, table: RowTable) -> None:
         self.table = table
@@ -81,20 +93,29 @@ class KeyedRows:
         self.listing: Listing[Any] = Listing()
         self._versions: dict[tuple[str, int], tuple[Version, Place]] = {}
         self._revisions: dict[str, int] = {}
+        self._repeats = Counter[tuple[str, int]]()  # rows after the first of their key and revision
         self._differing: list[tuple[Version, Place]] = []  # from the first of their key and revision
 
     def add(self, version: Version, place: Place) -> None:
         self.count += 1
         key = version.key
+        if (key, version.revision) in self._versions:
+            self._repeats[key, version.revision] += 1
         if version != self._versions.setdefault((key, version.revision), (version, place))[0]:
             self._differing.append((version, place))
         elif version.revision >= self._revisions.get(key, 0):
             self._revisions[key] = version.revision
             self.listing.put(key, version.row)
 
-    def outranked_count(self) -> int:
-        """Returns the number of rows that a higher revision among these rows outranks."""
-        return len(self._versions) - len(self._revisions)
+    def outranked(self) -> Iterator[tuple[Version, Origin, int]]:
+        """Yields each version that a higher revision among these rows outranks, with its origin and that revision."""
+        for (key, revision), (version, _) in self._versions.items():
+            if revision < self._revisions[key]:
+                yield version, self.origin(version), self._revisions[key]
+
+    def origin(self, version: Version) -> Origin:
+        at = version.key, version.revision
+        return origin_at(self._versions[at][1], 1 + self._repeats[at])
 
     def place(self, key: str) -> Place:
         return self._versions[key, self._revisions[key]][1]
@@ -239,19 +260,36 @@ class SeriesRows:
     def blocks(self) -> Iterator[Block]:
         """Yields every row, revisions and deletions included, packed into as few records as is practical."""
         for ids in self.ids():
-            spans = self._spans(ids).in_usual_lengths(self.table)
-            order = np.lexsort((spans.starts, spans.revisions))
-            starts, lengths, revisions = spans.starts[order], spans.lengths[order], spans.revisions[order]
-            columns = spans.columns[:, order]
-            deleted = np.isnan(columns[0])
-            others = np.nan_to_num(columns[1:], nan=np.inf)
-            shared = np.vstack([lengths, revisions, deleted, others, periods(self.table, starts)])
-            breaks = (starts[1:] != starts[:-1] + lengths[:-1]) | (shared[:, 1:] != shared[:, :-1]).any(axis=0)
-            edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(starts)]
-            for first, stop in pairwise(edges):
-                start, length, revision = int(starts[first]), int(lengths[first]), int(revisions[first])
-                rest = tuple(columns[1:, first].tolist())
-                yield Block(ids, start, length, columns[0, first:stop], rest, revision, bool(deleted[first]))
+            yield from (block for block, _ in self._packed(ids, self._spans(ids).in_usual_lengths(self.table)))
+
+    def origins(self) -> Iterator[Origin]:
+        """Yields the origin of each block. An event that was cut into intervals counts in the block with its first."""
+        for ids in self.ids():
+            given = self._spans(ids)
+            spans = given.in_usual_lengths(self.table)
+            rows = np.searchsorted(given.lengths.cumsum(), spans.lengths.cumsum())
+            is_first = spans.starts == given.starts[rows]
+            for _, at in self._packed(ids, spans):
+                yield Origin(int(is_first[at].sum()), partial(self._place_among, ids, rows[at]))
+
+    def _place_among(self, ids: Ids, positions: Ints, at: int) -> Place:
+        return self._place(ids, int(positions[at]))
+
+    def _packed(self, ids: Ids, spans: Spans) -> Iterator[tuple[Block, Ints]]:
+        """Yields each block, with the positions of its values among the spans."""
+        order = np.lexsort((spans.starts, spans.revisions))
+        starts, lengths, revisions = spans.starts[order], spans.lengths[order], spans.revisions[order]
+        columns = spans.columns[:, order]
+        deleted = np.isnan(columns[0])
+        others = np.nan_to_num(columns[1:], nan=np.inf)
+        shared = np.vstack([lengths, revisions, deleted, others, periods(self.table, starts)])
+        breaks = (starts[1:] != starts[:-1] + lengths[:-1]) | (shared[:, 1:] != shared[:, :-1]).any(axis=0)
+        edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(starts)]
+        for first, stop in pairwise(edges):
+            start, length, revision = int(starts[first]), int(lengths[first]), int(revisions[first])
+            rest = tuple(columns[1:, first].tolist())
+            block = Block(ids, start, length, columns[0, first:stop], rest, revision, bool(deleted[first]))
+            yield block, order[first:stop]
 
     def _spans(self, ids: Ids) -> Spans:
         return Spans.join([self._with_quality(piece.spans.take(part)) for piece, part in self._parts[ids]])
@@ -306,8 +344,10 @@ def records_of(rows: TableRows) -> Iterator[tuple[Record, int]]:
     return ((block_record(rows.table, block), len(block.values)) for block in rows.blocks())
 
 
+def origins_of(rows: TableRows) -> Iterator[Origin]:
+    return map(rows.origin, rows.versions()) if isinstance(rows, KeyedRows) else rows.origins()
+
+
 def places_of(rows: TableRows) -> Iterator[Place]:
     """Returns the file and row of each record. A record of many rows is placed at the first."""
-    if isinstance(rows, KeyedRows):
-        return (rows.place(version.key) for version in rows.versions())
-    return (rows.place_of_time(block.ids, block.start) for block in rows.blocks())
+    return (origin.place_of(0) for origin in origins_of(rows))

@@ -19,12 +19,17 @@ def dg_validated(context: StepContext, asset_id: str) -> Validated:
     return validate(context.series(METER_READS, asset_id), dg_rating(context.rows(DgAsset, "asset_id", asset_id)))
 
 
+def rating_of(context: StepContext, asset_id: str) -> Rating | None:
+    """Returns what the registry says of an asset's size, or None if it is not registered."""
+    dras, generators = context.rows(Dra, "asset_id", asset_id), context.rows(DgAsset, "asset_id", asset_id)
+    return dra_rating(dras) if dras else dg_rating(generators) if generators else None
+
+
 def metered_assets(context: StepContext) -> Iterator[tuple[str, Rating]]:
-    """Yields each registered asset that has reads, with what the registry says of its size."""
+    """Yields each registered asset that has reads, with its rating."""
     for (asset_id,) in context.series_ids(METER_READS):
-        dras, generators = (context.rows(Dra, "asset_id", asset_id), context.rows(DgAsset, "asset_id", asset_id))
-        if dras or generators:
-            yield asset_id, dra_rating(dras) if dras else dg_rating(generators)
+        if rating := rating_of(context, asset_id):
+            yield asset_id, rating
 
 
 def misstated_reads(context: CaseContext) -> Iterator[Fault]:

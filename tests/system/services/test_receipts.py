@@ -12,7 +12,7 @@ from mric_services.kafka.topics import INPUT_TOPICS, input_topics_of
 from mric_services.store.view import WORKERS
 from tests.passive.test_rivals import DAYS, SHORT, reads
 from tests.passive.test_rivals import market as two_generators
-from tests.support.cases import dates, series, write_case
+from tests.support.cases import HEADERS, dates, series, write_case
 from tests.support.servers import wait_for
 from tests.system.services.test_resource_history import DAY, MINE, history, write_market
 from tests.system.support.callers import participant
@@ -21,6 +21,7 @@ from tests.system.support.rivals import EVERY_STUDY, NAMES, THEM, US, write_riva
 from tests.system.support.system import MRIC
 
 OFFERS = "drr_id,interval_start,max_reduction_mw,revision"
+READS = HEADERS["meter_reads"]
 
 
 @pytest.fixture
@@ -63,6 +64,70 @@ def test_a_receipt_says_which_rows_count_and_what_they_moved(system, small, tmp_
     assert "offers.csv, row 4, column drr_id: 'd' is not registered (the nearest is 'D')" in done.stderr
     assert "is 1, and 'D' is stored at 3" in done.stderr
     assert "1 accreditation row and 0 statements moved" in done.stdout
+
+
+def told(receipt):
+    return [(warning["row"], warning["message"].rpartition(", so ")[2]) for warning in receipt["warnings"]]
+
+
+def checked_and_sent(client, table, *lines):
+    """Returns an upload's receipt, which its check must have foretold."""
+    checked, receipt = (upload(client, table, *lines, check=check) for check in (True, False))
+    foretold = ("rows", "counted", "outranked", "waiting", "left_out", "warnings")
+    assert [checked[name] for name in foretold] == [receipt[name] for name in foretold]
+    return receipt
+
+
+@pytest.mark.parametrize(
+    ("table", "lines"),
+    [
+        ("offers", [OFFERS, f"D,{DAY} 10:00,1,2", f"D,{DAY} 10:00,2,1"]),
+        ("meter_reads", [f"{READS},revision", f"A,{DAY} 10:00,60,1,2", f"A,{DAY} 10:00,60,2,1"]),
+        ("meter_reads", [f"{READS},quality", f"A,{DAY} 10:00,60,1,actual", f"A,{DAY} 10:00,60,2,estimated"]),
+        ("dras", ["asset_id,first_day,drr_id,revision", "N,2020-01-01,D,2", "N,2020-01-01,D,1"]),
+        ("dispatches", [f"{HEADERS['dispatches']},revision", f"D,{DAY} 03:00,90,1,2", f"D,{DAY} 03:00,90,2,1"]),
+    ],
+)
+def test_a_row_that_its_own_file_outranks_is_counted_and_named(system, small, table, lines):
+    receipt = checked_and_sent(system.api, table, *lines)
+
+    assert (counts(receipt), [row for row, _ in told(receipt)]) == ((2, 1, 1, 0), [3])
+
+
+def test_one_outranked_value_of_four_leaves_three_that_count(system, small):
+    read = {"asset_id": "A", "interval_start": f"{DAY}T09:00", "minutes": 60}
+    system.post("meter_reads", read | {"interval_start": f"{DAY}T11:00", "mw": 1, "revision": 2})
+
+    listed = system.api.post("/v1/events/meter_reads", json=[read | {"mw": [1, 1, 1, 1]}]).json()
+    filed = checked_and_sent(system.api, "meter_reads", READS, *series("A", f"{DAY} 09:00", [1] * 4, 60))
+
+    assert (counts(listed), told(listed)) == ((1, 3, 1, 0), [(1, "1 of this row's 4 values is outranked and ignored")])
+    assert (counts(filed), told(filed)) == ((4, 3, 1, 0), [(4, "this row is outranked and ignored")])
+
+
+@pytest.mark.parametrize("table", ["meter_reads", "performance"])
+def test_an_impossible_value_does_not_count(system, small, table):
+    receipt = checked_and_sent(system.api, table, HEADERS[table], *series("A", f"{DAY} 09:00", [1, 2500, 1], 60))
+
+    assert (counts(receipt), receipt["left_out"], told(receipt)) == ((3, 2, 0, 0), 1, [(3, "this row is left out")])
+    assert receipt["warnings"][0]["message"].startswith("2,500 MW is impossible for 'A'")
+
+
+def test_a_row_that_is_set_aside_does_not_count(system, small):
+    receipt = upload(system.api, "units", HEADERS["units"], "NEW,perfect,1", "MINE,perfect,1")
+
+    assert (counts(receipt), receipt["left_out"], told(receipt)) == ((2, 1, 0, 0), 1, [(3, "this row is left out")])
+
+
+def test_each_block_beyond_a_demand_resources_capacity_is_left_out(system, tmp_path):
+    system.load(write_rivals(tmp_path / "case", EVERY_STUDY))
+    blocks = [f"R1,summer,{block},{mw},{block}" for block, mw in ((1, 0.001), (2, 5000), (3, 5000))]
+
+    receipt = checked_and_sent(
+        participant(system, US, "write"), "capacity_offers", "resource_id,season,block,mw,price", *blocks
+    )
+
+    assert (counts(receipt), receipt["left_out"], [row for row, _ in told(receipt)]) == ((3, 1, 0, 0), 2, [3, 4])
 
 
 def test_a_correction_right_behind_a_higher_revision_is_known_to_be_outranked(system, small):
