@@ -109,7 +109,7 @@ DRR_NEVER_DISPATCHED = _active.note(
 NO_DRAS = _active.template("no_assets", "it has no DRA on {as_of}")
 NO_DONOR = _active.template(
     "no_donor",
-    "{missing} of {count} {day_type} sample days are missing, and no DRR is complete, so only its own days count",
+    "{missing} of {count} {day_type} sample days are missing, and no DRR can fill them, so only its own days count",
 )
 OUTSIZED_DRR = _active.note(
     "apart_from_donors",
