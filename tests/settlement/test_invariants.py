@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from mric.common.packing import pack, unpack
 from mric.common.rounding import allocate
 from mric.settlement.all_steps import WITHOUT_SIMULATION
-from mric.settlement.pay_for_performance.payments import Member, reallocate
+from mric.settlement.pay_for_performance.pool import Member, reallocate
 from mric.study.settlement import VERSIONS
 from tests.support.cases import note_names, series
 from tests.support.settlements import HEADERS, T, drr, everything, intervals, scarce, settled

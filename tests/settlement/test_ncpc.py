@@ -152,3 +152,27 @@ def test_a_charge_on_a_participant_without_load_is_an_error(tmp_path):
     tables = {"scarcity": scarce(), "load_obligations": LOADS, "ncpc_charges": [f"WHO,{T},100"]}
 
     assert "'WHO' has no load obligation at 2018-08-28T16:00" in refusal(tmp_path, **tables)
+
+
+def test_a_standing_offer_is_in_force_until_another_replaces_it(tmp_path):
+    header = "drr_id,first_day,day_type,first_hour_ending,last_hour_ending,max_reduction_mw,price"
+    offers = [header, "D,2018-01-01,all,1,24,10,500", "D,2018-06-01,all,1,24,10,100", "D,2018-08-29,all,1,24,0,900"]
+
+    settlement = run(tmp_path, **delivering(10), standing_offers=offers, prices=lmps([60], [60]))
+
+    assert settlement.row("ncpc_credits", "D", "real_time")["amount"] == 422  # 10 × 1.055 × (100 − 60)
+
+
+@pytest.mark.parametrize(("price", "amount"), [("", 422), ("80", 211)])
+def test_a_day_ahead_price_carries_over_to_real_time_unless_it_is_changed(tmp_path, price, amount):
+    offers = {"offers": [PRICED_OFFERS, f"D,{T},10,{price},"], "day_ahead_offers": [f"D,{T},100,"]}
+
+    settlement = run(tmp_path, **delivering(10), **offers, prices=lmps([60], [60]))
+
+    assert settlement.row("ncpc_credits", "D", "real_time")["amount"] == amount
+
+
+def test_a_priced_offer_without_an_interruption_cost_asks_for_none(tmp_path):
+    settlement = run(tmp_path, offers=[PRICED_OFFERS, f"D,{NEXT},10,100,"], cancelled_starts=[f"D,{NEXT},{T},{NEXT}"])
+
+    assert settlement.cells("ncpc_credits", "credit amount notes") == ("cancelled_start", 0, None)

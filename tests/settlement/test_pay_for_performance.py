@@ -3,23 +3,24 @@
 import pytest
 
 from mric.settlement.pay_for_performance.stop_loss import headroom
-from tests.support.cases import dates, note_names, series
+from tests.support.cases import note_names, series
 from tests.support.settlements import (
     DAY,
+    DG,
     EE,
     MONTH,
     WITH_NET_SUPPLY,
     T,
     drr,
     intervals,
+    metered,
     obligation,
     provides,
     refusal,
     scarce,
     settled,
+    whole_day,
 )
-
-DG = {"resources": ["R,P,on_peak"], "dg_assets": ["G,2015-01-01,R,fuel_cell"], "obligations": [obligation("R", 5)]}
 
 
 def one_hour(folder, day, study="", ratio=0.8):
@@ -45,9 +46,9 @@ def test_the_ratio_is_capped_from_25_july_2025(tmp_path, day, score_mwh):
     assert one_hour(tmp_path, day, ratio=1.031)["score_mwh"] == score_mwh
 
 
-@pytest.mark.parametrize(("day", "rate"), [("2026-08-31", 9337), ("2026-09-01", 3500), ("2027-06-01", 9337)])
+@pytest.mark.parametrize(("day", "rate"), [("2026-08-31", 9337), ("2026-09-01", 5000), ("2027-06-01", 3500)])
 def test_a_user_can_override_a_rule_for_some_days(tmp_path, day, rate):
-    study = "[[settlement.rules]]\nfirst_day = 2026-09-01\nlast_day = 2027-05-31\nperformance_rate = 3500"
+    study = "[[settlement.rules]]\nfirst_day = 2026-09-01\nlast_day = 2027-05-31\nperformance_rate = 5000"
 
     row = one_hour(tmp_path, day, study, ratio=1)
 
@@ -115,13 +116,6 @@ def test_each_drr_provides_at_least_zero_and_counts_for_the_resource_that_it_had
     assert run.cells("performance_payments", "resource_id score_mwh") == ("R", 5.4)
 
 
-def metered(**more):
-    """The asset draws 10 MW on every day before, and 6 MW while it is dispatched."""
-    earlier = [line for day in dates("2018-08-01", 27) for line in series("A", f"{day} 15:00", [10, 10], 60)]
-    reads = [*earlier, *series("A", f"{DAY} 15:00", [10, 6], 60)]
-    return drr() | {"meter_reads": reads, "dispatches": [f"D,{T},60,5"], "scarcity": scarce()} | more
-
-
 def test_an_adcr_is_scored_from_its_meters_unless_its_capacity_is_given(tmp_path):
     run = settled(tmp_path, **metered(capacity_provided=[f"R,{T},1"]))
 
@@ -134,7 +128,8 @@ def test_an_adcr_is_scored_from_its_meters_unless_its_capacity_is_given(tmp_path
     [
         ("2018-08-30 13:00", (8640, 8640, 0), None),
         ("2018-08-30 13:01", (0, 8640, 8640), "late_for_initial"),
-        ("2018-12-10 17:01", (0, 0, 0), "late_for_resettlement"),
+        ("2018-11-09 17:00", (0, 8640, 8640), "late_for_initial"),
+        ("2018-11-09 17:01", (0, 0, 0), "late_for_resettlement"),
     ],
 )
 def test_a_late_read_counts_in_the_version_that_it_was_in_time_for(tmp_path, submitted_at, versions, note):
@@ -155,26 +150,19 @@ def test_a_late_correction_changes_only_the_resettlement(tmp_path):
     assert run.rows("performance_scores")[0].items() >= {"acp_mw": 5.4, "preliminary_acp_mw": 4.32}.items()
 
 
-def test_dg_provides_the_hours_output_with_losses_and_nothing_without_a_read(tmp_path):
-    run = settled(tmp_path, **DG, meter_reads=series("G", T, [4, 6], 30), scarcity=scarce(T, 2))
-
-    assert run.column("performance_scores", "acp_mw") == [5.4] * 12 + [0] * 12
-    assert "missing_reads" in note_names(run.payment("R"))
-
-
 @pytest.mark.parametrize(
     ("submitted_at", "counts"),
     [
-        ("2018-09-06 12:00", (1, 1)),
-        ("2018-09-06 12:01", (0, 1)),
-        ("2018-11-09 23:59", (0, 1)),
-        ("2018-11-10 00:01", (0, 0)),
+        ("2018-09-06 13:00", (1, 1)),
+        ("2018-09-06 13:01", (0, 1)),
+        ("2018-11-09 17:00", (0, 1)),
+        ("2018-11-09 17:01", (0, 0)),
     ],
 )
-def test_dg_reads_are_due_2_5_business_days_and_70_days_after_the_month(tmp_path, submitted_at, counts):
-    reads = {"meter_reads": [f"G,{T},60,5"], "meter_submissions": [f"G,{DAY},{submitted_at}"]}
+def test_dg_reads_are_due_on_the_third_business_day_and_the_70th_day_after_the_month(tmp_path, submitted_at, counts):
+    reads = {"meter_reads": whole_day(5), "meter_submissions": [f"G,{DAY},{submitted_at}"]}
 
-    run = settled(tmp_path, **DG, **reads, scarcity=scarce())
+    run = settled(tmp_path, **DG, **reads, obligations=[obligation("R", 5)], scarcity=scarce())
 
     assert run.versions("P", "performance_payment", "R")[:2] == tuple(10_800 * count - 8000 for count in counts)
 

@@ -8,7 +8,7 @@ import pytest
 
 from mric.common.notes.settlement import MORE_THAN_LEFT, NO_SCORE_TO_TRADE
 from mric.common.rounding import at_least_zero, cents
-from mric.settlement import compliance, energy, exposure, ncpc
+from mric.settlement import energy, exposure, meters, ncpc
 from mric.settlement.pay_for_performance import scores, stop_loss
 from mric.settlement.rulebook import Rulebook, dg_read_deadline, dra_read_deadline, trade_deadline
 from mric.study.settlement import INITIAL, RESETTLEMENT, Rules, SettlementSettings
@@ -37,7 +37,8 @@ def test_rounding_error_is_no_capability():
     ("day", "rate"),
     [
         *(("2018-05-31", None), ("2018-06-01", 2000), ("2021-05-31", 2000), ("2021-06-01", 3500), ("2024-05-31", 3500)),
-        *(("2024-06-01", 5455), ("2025-05-31", 5455), ("2025-06-01", 9337), ("2026-09-01", 9337)),
+        *(("2024-06-01", 5455), ("2025-05-31", 5455), ("2025-06-01", 9337), ("2026-08-31", 9337)),
+        *(("2026-09-01", 3500), ("2028-06-01", 3500)),
     ],
 )
 def test_the_rate_is_that_of_the_day(day, rate):
@@ -49,8 +50,8 @@ def test_the_rate_is_that_of_the_day(day, rate):
     ("deadline", "initial", "resettlement"),
     [
         (trade_deadline, "2018-09-05 12:00", "2018-12-10 17:00"),
-        (dra_read_deadline, "2018-08-30 13:00", "2018-12-10 17:00"),
-        (dg_read_deadline, "2018-09-06 12:00", "2018-11-10 00:00"),
+        (dra_read_deadline, "2018-08-30 13:00", "2018-11-09 17:00"),
+        (dg_read_deadline, "2018-09-06 13:00", "2018-11-09 17:00"),
     ],
 )
 def test_the_deadlines_of_tuesday_28_august_2018_skip_labor_day(deadline, initial, resettlement):
@@ -59,12 +60,21 @@ def test_the_deadlines_of_tuesday_28_august_2018_skip_labor_day(deadline, initia
     assert due == [seconds(initial), seconds(resettlement)]
 
 
+@pytest.mark.parametrize(
+    ("given", "day"), [({"resettlement_days": 30}, "09-30"), ({"resettlement_days": 30, "dra_final_days": 10}, "09-10")]
+)
+def test_a_study_may_move_the_deadline_of_a_dras_final_reads_by_either_setting(given, day):
+    rulebook = Rulebook(SettlementSettings(**given))
+
+    assert dra_read_deadline(date(2018, 8, 28), RESETTLEMENT, rulebook) == seconds(f"2018-{day} 17:00")
+
+
 def test_an_asset_counts_only_while_it_is_held_and_a_gap_as_nothing():
     mw = np.array([1.0, np.nan, np.nan])
-    first = compliance.Metered(mw, np.array([True, True, False]), np.isnan(mw))
-    second = compliance.Metered(np.full(3, 2.0), np.array([True, False, False]), np.zeros(3, bool))
+    first = meters.Metered(mw, np.array([True, True, False]), np.isnan(mw))
+    second = meters.Metered(np.full(3, 2.0), np.array([True, False, False]), np.zeros(3, bool))
 
-    sum_mw, is_held, lacks_data = compliance.metered_sum([first, second], (3,))
+    sum_mw, is_held, lacks_data = meters.metered_sum([first, second], (3,))
 
     assert sum_mw.tolist() == [3, 0, 0]
     assert (is_held.tolist(), lacks_data.tolist()) == ([True, True, False], [False, True, False])

@@ -11,7 +11,7 @@ from mric.pipeline import settle
 from mric.tables.catalog import RESULT_TABLES, SETTLEMENT_RESULTS
 from mric.tables.kinds import MONEY
 from tests.accreditation.test_reference_cases import pairs
-from tests.support.cases import Run, seconds, series, write_case
+from tests.support.cases import Run, dates, seconds, series, write_case
 
 # A Tuesday's On-Peak Hour, when the performance rate was $2,000/MWh.
 DAY, MONTH = "2018-08-28", "2018-08"
@@ -27,6 +27,7 @@ HEADERS = {
     "ee_reports": "resource_id,month,acp_mw",
     "meter_submissions": "asset_id,day,submitted_at",
     "meter_corrections": "asset_id,interval_start,minutes,mw,submitted_at",
+    "dg_net_supply": "asset_id,interval_start,minutes,mw",
     "day_ahead_awards": "drr_id,interval_start,mw",
     "prices": "location,market,interval_start,minutes,lmp",
     "load_obligations": "participant_id,kind,interval_start,real_time_mwh,day_ahead_mwh",
@@ -43,6 +44,7 @@ HEADERS = {
 }
 PRICED_OFFERS = "drr_id,interval_start,max_reduction_mw,price,interruption_cost"
 EE = {"resources": ["R,P,on_peak"], "ee_measures": ["M,R,commercial,lighting,10,5,2015-01-01"]}
+DG = {"resources": ["R,P,on_peak"], "dg_assets": ["G,2015-01-01,R,fuel_cell"]}
 WITH_NET_SUPPLY = "asset_id,interval_start,minutes,performance_mw,net_supply_mw"
 
 
@@ -105,6 +107,17 @@ def drr(fast_start=False, location=""):
         "drrs": ["drr_id,first_day,resource_id,fast_start,location", f"D,2018-01-01,R,{fast_start},{location}"],
         "dras": ["A,2018-01-01,D"],
     }
+
+
+def metered(**more):
+    """The asset draws 10 MW on every day before, and 6 MW while it is dispatched."""
+    earlier = [line for day in dates("2018-08-01", 27) for line in series("A", f"{day} 15:00", [10, 10], 60)]
+    reads = [*earlier, *series("A", f"{DAY} 15:00", [10, 6], 60)]
+    return drr() | {"meter_reads": reads, "dispatches": [f"D,{T},60,5"], "scarcity": scarce()} | more
+
+
+def whole_day(mw, asset_id="G", day=DAY, hours=24):
+    return series(asset_id, f"{day} 00:00", [mw] * hours, 60)
 
 
 def lmps(day_ahead, real_time, location="ME"):

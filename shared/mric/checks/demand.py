@@ -154,7 +154,7 @@ def net_supply_past_performance(context: CaseContext) -> Iterator[Fault]:
         if len(slots := reported.times[is_past]):
             message = (
                 f"{quote(ids[0])} has net supply that is no part of its performance in "
-                f"{counted(len(slots), '5-minute interval')}, from {when(PERFORMANCE, slots[0])}; it is used as given"
+                f"{counted(len(slots), '5-minute interval')}, from {when(PERFORMANCE, slots[0])}; it cannot be settled"
             )
             yield on_interval(PERFORMANCE, ids, slots[0], "net_supply_mw", message)
 

@@ -49,6 +49,13 @@ def submissions_of_an_unknown_asset(context: CaseContext) -> Iterator[Fault]:
             yield on_interval(series.table, (name,), series.times[0], "asset_id", f"{quote(name)} {effect}")
 
 
+def net_supply_of_an_unknown_asset(context: CaseContext) -> Iterator[Fault]:
+    for ids, series in each_series(context, tables.DG_NET_SUPPLY):
+        if len(series) and not context.rows(DgAsset, "asset_id", ids[0]):
+            message = f"{quote(ids[0])} is not in dg_assets, so it changes no settlement"
+            yield on_interval(series.table, ids, series.times[0], "asset_id", message)
+
+
 def trades_of_an_unknown_resource(context: CaseContext) -> Iterator[Fault]:
     """A slip in a buyer's id would pay a resource that does not exist."""
     known = {*context.distinct(Unit, "unit_id"), *scope.first_ids(context, tables.CAPACITY_PROVIDED)}
@@ -120,6 +127,7 @@ def negative_load(context: CaseContext) -> Iterator[Fault]:
 CHECKS: tuple[Check, ...] = (
     rows_of_an_unassigned_drr,
     submissions_of_an_unknown_asset,
+    net_supply_of_an_unknown_asset,
     trades_of_an_unknown_resource,
     plans_of_an_unknown_resource,
     prices_by_the_kilowatt,

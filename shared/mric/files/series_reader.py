@@ -49,7 +49,7 @@ _TABLES_OF_WHOLE_YEARS = frozenset(
     {"study_load", "system_load", "profiles", "outage_rates", "btm_pv", "end_use_load", "weather"}
 )
 # In these it may be the sum of both passes, so it is a gap. In any other, hour ending 2 is the first pass.
-_METERED_TABLES = frozenset({"meter_reads", "performance", "meter_corrections", "load_obligations"})
+_METERED_TABLES = frozenset({"meter_reads", "performance", "meter_corrections", "dg_net_supply", "load_obligations"})
 _NAMES_A_LENGTH = re.compile(r"duration|length|\bhours\b|end(ed|ing)?\b|stop|release", re.IGNORECASE)
 _FILLER = "is a filler for an hour that its day did not have, and is passed over"
 _UNCLEAR = (

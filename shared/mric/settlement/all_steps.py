@@ -3,23 +3,24 @@
 from typing import Any
 
 from mric.graph.step import Step
-from mric.settlement import energy_steps, statement_steps, steps
+from mric.settlement import energy_steps, meter_steps, statement_steps, steps
 from mric.settlement.exposure_steps import exposures
-from mric.settlement.pay_for_performance import performance_steps
+from mric.settlement.pay_for_performance import payment_steps, performance_steps
 
 PERFORMANCE_STEPS: tuple[Step[Any], ...] = (
     steps.settlement_versions,
     performance_steps.scarcity_conditions,
-    steps.drr_metered,
+    meter_steps.drr_metered,
     steps.drr_reserves,
     energy_steps.reserve_credits,
     performance_steps.own_scores,
     performance_steps.trade_fills,
     performance_steps.monthly_scores,
-    performance_steps.commitment_periods,
-    performance_steps.period_payments,
-    performance_steps.performance_payments,
-    performance_steps.performance_pool,
+    payment_steps.commitment_periods,
+    payment_steps.period_payments,
+    payment_steps.performance_payments,
+    payment_steps.performance_pool,
+    payment_steps.balancing_ratios,
     performance_steps.performance_scores,
     performance_steps.settled_trades,
 )

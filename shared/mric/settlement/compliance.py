@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mric.common import clock
-from mric.common.arrays import Bools, Floats, Ints, look_up, runs
+from mric.common.arrays import Ints, look_up, runs
 from mric.common.notes import Note
 from mric.common.notes.settlement import ALL_HOURS, MUST_OFFER, READ_LATE_FOR_INITIAL, READ_LATE_FOR_RESETTLEMENT
 from mric.files.series import Series
@@ -18,8 +18,6 @@ from mric.settlement.rulebook import Deadline, Rulebook
 from mric.study.settlement import INITIAL, RESETTLEMENT
 from mric.tables.schema import ACTUAL
 from mric.tables.settlement import MISSING_READS, NO_OFFER, MeterSubmission
-
-METERED_DECIMALS = 9  # of a MW: sums of reads are cut to this, which drops only binary rounding error
 
 
 def submission_times(rows: Iterable[MeterSubmission]) -> dict[date, int]:
@@ -53,24 +51,6 @@ def corrected_reads(reads: Series, corrections: Series) -> Series:
     stored = [look_up(reads.times, column, slots) for column in reads.columns]
     corrected = [corrected_mw, np.full(len(slots), ACTUAL)]
     return Series(reads.table, slots, np.where(np.isnan(corrected_mw), stored, corrected))
-
-
-class Metered(NamedTuple):
-    """This is the meter data of an asset, or of several together. The last axis of each array is the interval."""
-
-    mw: Floats
-    is_held: Bools  # whether it belonged to the DRR or the resource that is being settled
-    lacks_data: Bools
-
-
-def metered_sum(assets: Iterable[Metered], shape: tuple[int, ...]) -> Metered:
-    """Returns the sum of the assets that were held in each interval. Missing data counts as 0 MW (recalled for DG)."""
-    sum_mw, has_asset, has_gap = np.zeros(shape), np.zeros(shape[-1], bool), np.zeros(shape[-1], bool)
-    for mw, is_held, lacks_data in assets:
-        sum_mw += np.where(is_held, np.nan_to_num(mw), 0)
-        has_asset |= is_held
-        has_gap |= is_held & lacks_data
-    return Metered(sum_mw.round(METERED_DECIMALS), has_asset, has_gap)
 
 
 class Breach(NamedTuple):

@@ -12,6 +12,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
+from mric.common.calendar import SEASONS
 from mric.common.faults import BadInput, Fault
 from mric.common.progress import Progress, silent
 from mric.common.rounding import exact, total
@@ -72,7 +73,9 @@ def _capacity(payments: Sequence[ResultRow]) -> list[str]:
         [row["resource_id"], *(f"{row[name]:,.3f}" if "_mw" in name else dollars(row[name]) for name in _CAPACITY)]
         for row in payments
     ]
-    return _grid([["Resource", *_CAPACITY.values()], *rows], labels=1) if rows else []
+    is_seasonal = any((row.get("stop_loss_period") or "").startswith(SEASONS) for row in payments)
+    heads = _CAPACITY | ({"annual_limit": "Seasonal limit"} if is_seasonal else {})
+    return _grid([["Resource", *heads.values()], *rows], labels=1) if rows else []
 
 
 def _breaches(breaches: Sequence[ResultRow]) -> list[str]:

@@ -14,12 +14,14 @@ from mric.common.arrays import Ints
 from mric.common.faults import Fault, hint_for_stray, quote
 from mric.common.notes.settlement import NO_LOAD_OBLIGATION
 from mric.common.rounding import ZERO, cents, exact, exact_by_time, total
+from mric.files.series import Series
 from mric.graph.step import StepContext, step
 from mric.settlement import energy, ncpc, periods, steps
 from mric.settlement.compliance import offered_hours
 from mric.settlement.energy import DeviationShare, EnergyHour, Expense, Interchange, Interval, Lmps, Position
-from mric.settlement.ncpc import Credit, DrrNcpc, Margin, Offer, Reallocation
-from mric.settlement.pay_for_performance.performance_steps import capacity_months
+from mric.settlement.meter_steps import drr_metered, set_aside_reports
+from mric.settlement.ncpc import Credit, DrrNcpc, Margin, Offer, Offers, Reallocation
+from mric.settlement.pay_for_performance.payment_steps import capacity_months
 from mric.settlement.periods import (
     ByInstant,
     decimals,
@@ -88,7 +90,7 @@ def _lmps(context: StepContext, wanted: dict[tuple[str, str, str], list[int]], n
 @step(in_each_version(settled_drrs))
 def drr_intervals(context: StepContext, key: str) -> list[Interval]:
     """Returns the intervals with an award or a dispatch, on days when the DRR has an assignment."""
-    drr_id, metered = steps.version_and_name(key)[1], context.value(steps.drr_metered, key)
+    drr_id, metered = steps.version_and_name(key)[1], context.value(drr_metered, key)
     registration_at, rulebook = steps.registrations_of(context, drr_id), steps.rulebook_of(context)
     awards = decimals(context.series(tables.DAY_AHEAD_AWARDS, drr_id))
     award_mw = {start: mw for hour, mw in awards.items() if mw for start in intervals_of(hour)}
@@ -99,6 +101,7 @@ def drr_intervals(context: StepContext, key: str) -> list[Interval]:
     )
     starts = sorted({*award_mw, *dispatch_mw})
     settled = {start: drr for start in starts if month_of(start) in months and (drr := registration_at(start))}
+    set_aside_reports(context, metered, settled)
     wanted = group_by_key(
         ((drr.location, market, drr.participant_id), start)
         for start, drr in settled.items()
@@ -126,7 +129,7 @@ def energy_intervals(context: StepContext, drr_id: str) -> list[Interval]:
 @step(in_each_version(settled_drrs))
 def drr_hours(context: StepContext, key: str) -> list[EnergyHour]:
     """Returns the hours with a dispatch or a row of awards, even one of zero."""
-    drr_id, metered = steps.version_and_name(key)[1], context.value(steps.drr_metered, key)
+    drr_id, metered = steps.version_and_name(key)[1], context.value(drr_metered, key)
     registration_at = steps.registrations_of(context, drr_id)
     lacking = {*map(hour_of, metered.starts[metered.lacks_data].tolist())}
     unawarded = [hour for hour, mw in decimals(context.series(tables.DAY_AHEAD_AWARDS, drr_id)).items() if not mw]
@@ -279,18 +282,29 @@ def reserve_credits(context: StepContext, drr_id: str) -> list[energy.ReserveHou
     ]
 
 
-def _priced_offers(context: StepContext, table: SeriesTable, drr_id: str, hours: Collection[int]) -> dict[int, Offer]:
-    """Returns the offers that have a price. One without an interruption cost asks for none."""
+def _priced_offers(context: StepContext, drr_id: str, hours: Collection[int]) -> tuple[Offers, Offers]:
+    """Returns the real-time and the day-ahead offers that have a price. Manual M-11, "Demand Response Resources".
+
+    A day-ahead price carries over to a real-time offer that has none. An interruption cost is zero unless given.
+    """
     if not hours:
-        return {}
+        return {}, {}
     at, rulebook = np.array(list(hours)), steps.rulebook_of(context)
     days = periods.days_of(at)
-    series = offers_of(context, drr_id, days) if table is OFFERS else context.series(table, drr_id, days=days)
-    offered_mw, costs = decimals(series, at=at) if table is OFFERS else {}, decimals(series, "interruption_cost", at)
-    return {
-        hour: Offer(offered_mw.get(hour, ZERO), price, ncpc.interruption_cost(costs.get(hour, ZERO), rulebook.at(hour)))
-        for hour, price in decimals(series, "price", at).items()
-    }
+    real_time = offers_of(context, drr_id, days)
+    offered_mw = decimals(real_time, at=at)
+
+    def priced(series: Series) -> dict[int, Offer]:
+        costs = decimals(series, "interruption_cost", at)
+        return {
+            hour: Offer(
+                offered_mw.get(hour, ZERO), price, ncpc.interruption_cost(costs.get(hour, ZERO), rulebook.at(hour))
+            )
+            for hour, price in decimals(series, "price", at).items()
+        }
+
+    day_ahead = priced(context.series(tables.DAY_AHEAD_OFFERS, drr_id, days=days))
+    return {hour: offer for hour, offer in day_ahead.items() if hour in offered_mw} | priced(real_time), day_ahead
 
 
 @step(in_each_version(settled_drrs))
@@ -298,7 +312,8 @@ def drr_ncpc(context: StepContext, key: str) -> DrrNcpc:
     drr_id, intervals = steps.version_and_name(key)[1], context.value(drr_intervals, key)
     registration_at, rulebook = steps.registrations_of(context, drr_id), steps.rulebook_of(context)
     hours = energy.by_hour(intervals)
-    offers, day_ahead = (_priced_offers(context, table, drr_id, hours) for table in (OFFERS, tables.DAY_AHEAD_OFFERS))
+    cancelled = {row.interval_start: row for row in context.rows(tables.CancelledStart, "drr_id", drr_id)}
+    offers, day_ahead = _priced_offers(context, drr_id, {*hours, *map(hour_of, cancelled)})
 
     credits, real_time_intervals = ncpc.real_time_credits(intervals, offers)
     credits += ncpc.day_ahead_credits(intervals, day_ahead, offers)
@@ -306,12 +321,13 @@ def drr_ncpc(context: StepContext, key: str) -> DrrNcpc:
     for hour, mw in decimals(context.series(tables.CANCELLED_AWARDS, drr_id)).items():
         if drr := registration_at(hour):
             credits.append(ncpc.hourly_shortfall_credit(hour, drr, hours.get(hour, []), mw))
-    cancelled = {row.interval_start: row for row in context.rows(tables.CancelledStart, "drr_id", drr_id)}
     at = np.array(list(cancelled), np.int64)
     costs = decimals(offers_of(context, drr_id, periods.days_of(at)), "interruption_cost", at) if cancelled else {}
     for start, row in cancelled.items():
         if drr := registration_at(start):
-            cost = ncpc.interruption_cost(costs[start], rulebook.at(start)) if start in costs else None
+            cost = offer.interruption_cost if (offer := offers.get(hour_of(start))) else None
+            if start in costs:  # it may be given without a price
+                cost = ncpc.interruption_cost(costs[start], rulebook.at(start))
             credits.append(ncpc.cancelled_start_credit(row, drr, cost))
     return DrrNcpc(sorted(credits, key=lambda each: (each.credit, each.interval_start)), real_time_intervals)
 

@@ -81,8 +81,8 @@ def limited_payment(terms: Terms, dollars: Mapping[str, tuple[Decimal, Decimal]]
     """
     limited: dict[str, Decimal] = defaultdict(Decimal)  # by commitment period
     for month, (uncapped, outside) in sorted(dollars.items()):
-        period = commitment_period(month)
-        limits = stop_loss.stop_loss_limits(terms, terms.cso_mw, rules[month].annual_exposure_months)
+        period = commitment_period(month, rules[month].seasonal_stop_loss)
+        limits = stop_loss.limits_under(rules[month], terms, terms.cso_mw)
         limited[period] += stop_loss.apply_stop_loss(uncapped - outside, limits, limited[period])
     return total(limited.values()) + total(outside for _, outside in dollars.values())
 

@@ -21,7 +21,7 @@ from mric.registry.membership import DG_CLASSES
 from mric.registry.membership_steps import resource_or_unit
 from mric.settlement import exposure
 from mric.settlement.exposure import Exposure, RulesByMonth, Supply
-from mric.settlement.pay_for_performance.performance_steps import holds_ee, is_only_ee
+from mric.settlement.pay_for_performance.provided_steps import holds_ee, is_only_ee
 from mric.settlement.pay_for_performance.stop_loss import base_payment
 from mric.settlement.periods import first_day, months_of
 from mric.settlement.steps import owner_of, rulebook_of, table_step
@@ -65,6 +65,8 @@ def _exposure_of(context: StepContext, plan: PlannedObligation) -> Exposure:
     rates = {month: exact(each.performance_rate) for month, each in rules.items() if each.performance_rate is not None}
     if len(rates) < len(rules):
         return row.with_notes(notes.NO_PERFORMANCE_RATE)
+    if any(each.seasonal_stop_loss for each in rules.values()):
+        row = row.with_notes(notes.SEASONAL_LIMIT)
     if terms and row.base_payment is not None:
         even = exposure.break_even_hours(row.base_payment, max(rates.values()), plan.balancing_ratio, terms.cso_mw)
         row = row._replace(worst_payment=exposure.worst_payment(terms, rules), break_even_hours=even)

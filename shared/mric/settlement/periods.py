@@ -15,6 +15,7 @@ import numpy as np
 
 from mric.common import clock
 from mric.common.arrays import Ints, look_up
+from mric.common.calendar import season_year
 from mric.common.rounding import exact_by_time, total
 from mric.files.series import Series
 
@@ -63,9 +64,13 @@ def month_end(day: date) -> date:
     return day.replace(day=monthrange(day.year, day.month)[1])
 
 
-def commitment_period(month: str) -> str:
-    """Returns the year in which the month's period of June to May begins. Forum, question 11."""
-    return str(int(month[:4]) - (int(month[5:]) < FIRST_MONTH_OF_PERIOD))
+def commitment_period(month: str, is_seasonal: bool = False) -> str:
+    """Returns a month's year of June to May, such as `2026/27`, or its season, such as `winter 2028`."""
+    if is_seasonal:
+        when = season_year(first_day(month))
+        return f"{when.season} {when.year}"
+    year = int(month[:4]) - (int(month[5:]) < FIRST_MONTH_OF_PERIOD)
+    return f"{year}/{(year + 1) % 100:02}"
 
 
 def over_time(rates: Iterable[Decimal]) -> Decimal:

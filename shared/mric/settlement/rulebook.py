@@ -14,7 +14,10 @@ from mric.common.notes.settlement import RATE_IN_DOUBT
 from mric.settlement.periods import day_of, month_end
 from mric.study.settlement import INITIAL, Rules, SettlementSettings
 
-# The first rate is from the Forum's question 15. The rest are as public summaries report them.
+# The rate's cut was filed in ER26-3047. A filing takes effect unless FERC stops it, but no order was found either way.
+RATE_IN_DOUBT_FROM = date(2026, 9, 1)
+
+# The other rates are from Market Rule 1, III.13.7.2.5. The days of FERC's two orders are as public summaries report.
 CHANGES: tuple[tuple[date, dict[str, Any]], ...] = (
     (date(2018, 6, 1), {"performance_rate": 2000.0}),
     (date(2021, 4, 1), {"score_ee": False}),  # FERC, ER21-943
@@ -22,8 +25,11 @@ CHANGES: tuple[tuple[date, dict[str, Any]], ...] = (
     (date(2024, 6, 1), {"performance_rate": 5455.0}),
     (date(2025, 6, 1), {"performance_rate": 9337.0}),
     (date(2025, 7, 25), {"cap_balancing_ratio": True}),  # FERC, EL25-106
+    (RATE_IN_DOUBT_FROM, {"performance_rate": 3500.0}),
+    # Section III.15 begins, by III.15(d). Its first summer lacks May, which is the last month under III.13.
+    (date(2028, 6, 1), {"pool_by_capacity_zone": True, "seasonal_stop_loss": True, "season_months": 5}),
+    (date(2028, 11, 1), {"season_months": 6}),
 )
-RATE_IN_DOUBT_FROM = date(2026, 9, 1)  # a return to $3,500 was proposed, and no order on it was found
 
 
 @lru_cache(maxsize=256)
@@ -66,7 +72,7 @@ Deadline = Callable[[date, str, Rulebook], int]
 
 def trade_deadline(day: date, version: str, rulebook: Rulebook) -> int:
     """A trade is due at noon on the second business day after the month, or for the resettlement at 17:00 on the 101st
-    day. Forum, question 16."""
+    day. Manual M-28, sections 5.3(3)(a) and 6.1.1(21)."""
     rules = rulebook.on(day)
     if version == INITIAL:
         return _at(_business_day_after(month_end(day), rules.trade_business_days), rules.trade_hour)
@@ -74,22 +80,23 @@ def trade_deadline(day: date, version: str, rulebook: Rulebook) -> int:
 
 
 def dra_read_deadline(day: date, version: str, rulebook: Rulebook) -> int:
-    """A DRA's reads are due at 13:00 on the second business day after the operating day.
-
-    Forum, "Demand Response Meter Data". For the resettlement they are due when trades are (ours).
-    """
+    """A DRA's reads are due at 13:00 on the second business day after the operating day, or for the resettlement at
+    17:00 on the 70th day after the month. Manual M-28, sections 5.3(1)(d) and 6.1.1(13)."""
     rules = rulebook.on(day)
     if version == INITIAL:
         return _at(_business_day_after(day, rules.dra_read_business_days), rules.dra_read_hour)
-    return trade_deadline(day, version, rulebook)
+    given = rules.given()  # a study may use `resettlement_days` for these reads too
+    days = given.get("dra_final_days", given.get("resettlement_days", rules.dra_final_days))
+    return _at(month_end(day) + timedelta(days=days), rules.resettlement_hour)
 
 
 def dg_read_deadline(day: date, version: str, rulebook: Rulebook) -> int:
-    """A DG asset's reads are due 2.5 business days after the month, then 70 days. Passive demand memo, section 4.3."""
+    """A DG asset's reads are due at 13:00 on the third business day after the month, or for the resettlement at 17:00
+    on the 70th day. Manual M-28, sections 5.3(2)(a) and 6.1.1(13)."""
     rules = rulebook.on(day)
     if version == INITIAL:
         return _at(_business_day_after(month_end(day), rules.dg_read_business_days), rules.dg_read_hour)
-    return _at(month_end(day) + timedelta(days=rules.dg_final_days), 24)
+    return _at(month_end(day) + timedelta(days=rules.dg_final_days), rules.resettlement_hour)
 
 
 @lru_cache(maxsize=4096)

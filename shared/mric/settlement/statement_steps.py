@@ -20,13 +20,13 @@ from mric.registry.membership_steps import dg_asset_on, dra_on, drr_on
 from mric.settlement import compliance as rules
 from mric.settlement import energy_steps, steps
 from mric.settlement.compliance import Breach
-from mric.settlement.pay_for_performance.performance_steps import periods_in
+from mric.settlement.meter_steps import dg_reads
+from mric.settlement.pay_for_performance.payment_steps import periods_in
 from mric.settlement.periods import first_day, group_by_key, month_end, month_of
 from mric.settlement.rulebook import dg_read_deadline, dra_read_deadline
 from mric.settlement.steps import (
     UNASSIGNED,
     WHOLE_MARKET,
-    dg_reads,
     first_ids,
     owner_of,
     rulebook_of,
@@ -178,7 +178,7 @@ def compliance(context: StepContext, subject_id: str) -> list[Breach]:
         offers = offers_of(context, subject_id, clock.local_days(hours))
         breaches += rules.must_offer_breaches(hours, offers, participant_id)
     for participant_id, hours in _obliged_hours(context, context.rows(DgAsset, "asset_id", subject_id)).items():
-        reads = dg_reads(context, subject_id, RESETTLEMENT, np.unique(clock.local_days(hours)))
+        reads, _ = dg_reads(context, subject_id, RESETTLEMENT, np.unique(clock.local_days(hours)))
         breaches += rules.missing_read_breaches(hours, reads, participant_id)
     return sorted(breaches, key=lambda each: (each.breach, each.interval_start))
 

@@ -1,37 +1,29 @@
 """Every part of settlement starts here: what there is to settle, in which versions, and for whom.
 
-A DRR's meter data and reserves are here too, since both pay for performance and the energy market rest on them.
+A DRR's reserves are here too, since both pay for performance and the energy market rest on them.
 
 A step that has a value for each version has keys such as `initial/DRR1`. A case without settlement's tables has no
 keys at all.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mric.active.performance import MISSING, DraPerformance
-from mric.active.steps import dispatches_of, dra_performance, performance_from
-from mric.common import clock
-from mric.common.arrays import Bools, Floats, Ints, look_up
 from mric.common.rounding import ZERO
-from mric.files.series import Series
 from mric.graph.step import Keys, Step, StepContext, step
-from mric.registry.membership import in_drr, in_force
-from mric.registry.membership_steps import dras_ever, find_resource, find_unit
-from mric.registry.validation import dg_rating, validate
-from mric.settlement.compliance import Metered, Timeliness, corrected_reads, metered_sum, timeliness
+from mric.registry.membership import in_force
+from mric.registry.membership_steps import find_resource, find_unit
 from mric.settlement.energy import Registration, ReserveInterval, eligible_reserves
 from mric.settlement.periods import ByInstant, day_of, days_of, decimals, group_by_key, hour_of, intervals_of
-from mric.settlement.rulebook import Deadline, Rulebook, dg_read_deadline, dra_read_deadline, trade_deadline
+from mric.settlement.rulebook import Rulebook, trade_deadline
 from mric.study.settlement import INITIAL, RESETTLEMENT
 from mric.tables import settlement as tables
 from mric.tables.active import DISPATCHES
-from mric.tables.registry import METER_READS, DgAsset, Dra, Drr, EeMeasure, Resource
+from mric.tables.registry import DgAsset, Drr, EeMeasure, Resource
 from mric.tables.schema import SYSTEM_ZONE, RecordTable, SeriesTable
 from mric.tables.settlement import EeReport, MeterSubmission, Obligation, ScoreTrade, SupplyResource
 from mric.tables.zonal import CapacityZone
@@ -161,6 +153,12 @@ def zones_around(context: StepContext, zone: str) -> set[str]:
     return {zone, SYSTEM_ZONE, *(row.capacity_zone for row in context.rows(CapacityZone, "zone", zone))}
 
 
+def capacity_zone_of(context: StepContext, zone: str) -> str:
+    """Returns the innermost capacity zone that holds a zone. A zone that is in none is its own."""
+    around = (row.capacity_zone for row in context.rows(CapacityZone, "zone", zone))
+    return min(around, key=lambda name: len(context.rows(CapacityZone, "capacity_zone", name)), default=zone)
+
+
 def registrations_of(context: StepContext, drr_id: str) -> Callable[[int], Registration | None]:
     """Returns a function that gives a DRR's registration at an instant, or None on a day without an assignment."""
     rows = context.rows(Drr, "drr_id", drr_id)
@@ -173,61 +171,6 @@ def registrations_of(context: StepContext, drr_id: str) -> Callable[[int], Regis
         return Registration(row.resource_id, owner.participant_id, row.location or owner.zone, row.fast_start)
 
     return lambda instant: on(day_of(instant))
-
-
-def _timeliness(context: StepContext, asset_id: str, version: str, deadline: Deadline) -> Timeliness:
-    submissions = context.rows(MeterSubmission, "asset_id", asset_id)
-    corrections = context.series(tables.METER_CORRECTIONS, asset_id)
-    return timeliness(submissions, corrections, version, deadline, rulebook_of(context))
-
-
-def _in_time(context: StepContext, asset_id: str, known: Timeliness, table: SeriesTable) -> Series:
-    series = context.series(table, asset_id)
-    if len(known.late_days):
-        series = series.where(~np.isin(clock.slot_days(series.times), known.late_days))
-    return corrected_reads(series, known.corrections) if table is METER_READS else series
-
-
-def dg_reads(context: StepContext, asset_id: str, version: str, days: Ints) -> Series:
-    """Returns a DG asset's valid reads on some days, as one version of settlement knows them."""
-    reads = _in_time(context, asset_id, _timeliness(context, asset_id, version, dg_read_deadline), METER_READS)
-    return validate(reads, dg_rating(context.rows(DgAsset, "asset_id", asset_id))).reads.on_days(days)
-
-
-def _dra_performance_in(context: StepContext, version: str, asset_id: str) -> DraPerformance:
-    known = _timeliness(context, asset_id, version, dra_read_deadline)
-    if len(known.late_days) or len(known.corrections):
-        return performance_from(context, asset_id, partial(_in_time, context, asset_id, known))
-    return context.value(dra_performance, asset_id)
-
-
-@dataclass(frozen=True)
-class DrrMetered:
-    """This is a DRR in each interval in which it was dispatched, summed over the DRAs that it had that day."""
-
-    starts: Ints
-    dispatch_mw: Floats
-    performance_mw: Floats
-    net_supply_mw: Floats
-    lacks_data: Bools
-
-
-@step(in_each_version(settled_drrs))
-def drr_metered(context: StepContext, key: str) -> DrrMetered:
-    version, drr_id = version_and_name(key)
-    dispatches = dispatches_of(context, drr_id)
-    slots, days = dispatches.times, clock.slot_days(dispatches.times)
-
-    def assets() -> Iterator[Metered]:
-        for asset_id in dras_ever(context, drr_id) if len(slots) else []:
-            dra = _dra_performance_in(context, version, asset_id)
-            mw = np.stack([look_up(dra.slots, part, slots) for part in (dra.performance_mw, dra.net_supply_mw)])
-            is_held = in_drr(context.rows(Dra, "asset_id", asset_id), days, drr_id)
-            yield Metered(mw, is_held, np.isin(slots, dra.slots[dra.sources == MISSING]))
-
-    (performance_mw, net_supply_mw), has_asset, has_gap = metered_sum(assets(), (2, len(slots)))
-    starts = slots * clock.SLOT_SECONDS
-    return DrrMetered(starts, dispatches.values, performance_mw, net_supply_mw, has_gap | ~has_asset)
 
 
 @table_step(settled_drrs, tables.RESERVE_INTERVALS)

@@ -18,7 +18,7 @@ from mric.tables.columns import (
     ZONE,
     value_column,
 )
-from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, INSTANT, MONEY, MONTH, NUMBER, WHOLE, Choice, Number, Whole
+from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, INSTANT, MONEY, MONTH, NUMBER, TEXT, WHOLE, Choice, Number, Whole
 from mric.tables.schema import NAMED, SYSTEM_ZONE, Column, Open, Owned, RecordTable, Row, Sender, SeriesTable, column
 
 FORWARD_PRODUCTS = ("tmnsr", "tmor")
@@ -28,6 +28,7 @@ CANCELLED_START, HOURLY_SHORTFALL, LOST_OPPORTUNITY = "cancelled_start", "hourly
 CREDITS = (CANCELLED_START, DAY_AHEAD, HOURLY_SHORTFALL, LOST_OPPORTUNITY, REAL_TIME)
 GENERATOR, IMPORT = "generator", "import"
 LOAD = "load"
+SCARCITY_KINDS = ("minimum_total", "ten_minute")
 
 
 def _quoted(instant: int) -> str:
@@ -41,10 +42,13 @@ class Obligation(Row, table="obligations", service="settlement", sender=Sender.O
     month: str = column(MONTH, "The obligation month.", key=True)
     cso_mw: float = column(AMOUNT, "The obligation.")
     clearing_price: float = column(AMOUNT, "The auction's clearing price.")
-    starting_price: float = column(AMOUNT, "The auction's starting price.")
+    starting_price: float = column(AMOUNT, "The auction's starting price or, from June 2028, its offer price cap.")
     stop_loss_price: float | None = column(AMOUNT, "Replaces the starting price in the stop-loss.", default=None)
+    ee_cso_mw: float | None = column(AMOUNT, "The part that is EE's, if the resource also has DG.", default=None)
 
     def contradictions(self) -> Iterator[tuple[str, str]]:
+        if self.ee_cso_mw is not None and self.ee_cso_mw > self.cso_mw:
+            yield "ee_cso_mw", f"'{self.ee_cso_mw:g}' is above cso_mw, {self.cso_mw:g}"
         if not FIRST_YEAR <= int(self.month[:4]) <= LAST_YEAR:
             yield "month", f"'{self.month}' is outside the years {FIRST_YEAR} to {LAST_YEAR}"
 
@@ -141,7 +145,13 @@ SCARCITY = SeriesTable("scarcity", service="settlement", sender=Sender.OPERATOR,
     [ZONE],
     LOAD_MW,
     Column("reserve_requirement_mw", AMOUNT, "The reserve requirement."),
-    Column("total_cso_mw", AMOUNT, "All capacity supply obligations."),
+    Column("total_cso_mw", AMOUNT, "All capacity supply obligations, without EE's from April 2021."),
+    Column(
+        "kind",
+        Choice(SCARCITY_KINDS),
+        "The system's reserve requirement that was short; `minimum_total` if both were. A zone's row needs none.",
+        default=SCARCITY_KINDS[0],
+    ),
 )
 CAPACITY_PROVIDED = SeriesTable(
     "capacity_provided", service="settlement", sender=Sender.OPERATOR_FOR_HOLDER, minutes=5
@@ -162,6 +172,11 @@ METER_CORRECTIONS = SeriesTable(
     [Column("asset_id", ID, "A DRA or a DG asset.")],
     Column("mw", NUMBER, "As in `meter_reads`."),
     Column("submitted_at", INSTANT, "When it was submitted; on time if empty.", default=None),
+)
+DG_NET_SUPPLY = SeriesTable("dg_net_supply", service="settlement", sender=Sender.HOLDER, minutes=None).holds(
+    "What DG assets export at their delivery points, which earns no loss factor.",
+    [Column("asset_id", ID, "A DG asset.")],
+    Column("mw", AMOUNT, "The part of its output that is export; none if there is no row."),
 )
 DAY_AHEAD_AWARDS = SeriesTable("day_ahead_awards", service="settlement", sender=Sender.OPERATOR_FOR_HOLDER).holds(
     "Day-ahead awards of DRRs.",
@@ -262,11 +277,12 @@ _CSO = value_column("cso_mw", "The obligation.")
 _RATIO = value_column("balancing_ratio", "Load plus reserve requirement, over total CSO.")
 _DAY_AHEAD_DRO = value_column("day_ahead_dro_mwh", "The award with losses.")
 
-BALANCING_RATIOS = RecordTable("balancing_ratios", readers=Open()).holds(
+BALANCING_RATIOS = RecordTable("balancing_ratios", readers=Open(pooled=("total_cso_mw",))).holds(
     "Each scarcity condition.",
     [Column("zone", ID, "The zone, or `system`."), INTERVAL],
     _RATIO,
     *(value_column("rate", "The performance rate, in $/MWh."), value_column("total_cso_mw", "As given."), NOTES),
+    OPEN_TO,
 )
 PERFORMANCE_SCORES = RecordTable("performance_scores", readers=Owned("resource_id", NAMED)).holds(
     "Each resource in each scarce interval in which it has an obligation, capacity provided or a trade.",
@@ -296,16 +312,17 @@ PERFORMANCE_PAYMENTS = RecordTable("performance_payments", readers=Owned("resour
     value_column("score_mwh", "With trades."),
     _money("uncapped_payment", "The score at the performance rate."),
     _money("monthly_limit", "The monthly stop-loss; empty without an obligation."),
-    _money("annual_limit", "The annual stop-loss, on the highest CSO so far from June."),
+    _money("annual_limit", "The stop-loss of `stop_loss_period`, on its highest CSO so far."),
     _money("payment", "After the stop-loss, before the pool is balanced."),
     _money("reallocation", "Its share of the pool's surplus or deficit."),
     _money("base_payment", "CSO at the clearing price."),
     _money("monthly_loss_exposure", "The monthly limit, net of the base payment."),
-    _money("annual_loss_exposure", "The annual limit, net of a year's base payments."),
+    _money("annual_loss_exposure", "That limit, net of the period's base payments."),
     _money("outside_limits", "The part of the payment that the stop-loss does not count."),
     _money("spared", "The charge that the stop-loss took away."),
     _money("net_credit", "Base payment, payment and reallocation."),
     *(_CSO, _OWNER, value_column("zone", "Its zone.", ID), NOTES),
+    value_column("stop_loss_period", "A year from June, such as `2026/27`, or a season, such as `winter 2028`.", TEXT),
 )
 _POOL_TOTALS = ("cso_mw", "credits", "charges", "reallocated", "imbalance")
 PERFORMANCE_POOL = RecordTable("performance_pool", readers=Open(pooled=_POOL_TOTALS)).holds(

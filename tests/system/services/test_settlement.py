@@ -10,15 +10,20 @@ from tests.support.cases import note_names
 from tests.support.settlements import (
     CASES,
     DAY,
+    HEADERS,
     MONTH,
     NEXT,
+    WITH_NET_SUPPLY,
     T,
     assert_as_expected,
     drr,
     everything,
     intervals,
     lmps,
+    metered,
     obligation,
+    scarce,
+    whole_day,
     write,
 )
 from tests.support.shared_cases import read_csv, shared_case
@@ -153,3 +158,46 @@ def test_rows_may_come_in_any_order_and_be_withdrawn_and_sent_again(system, tmp_
 
     system.assert_equals_batch(case)
     assert system.logs().count("Traceback") == logged
+
+
+def test_a_curtailment_a_days_last_read_and_a_rule_each_move_what_rests_on_them(system, tmp_path):
+    def payments():
+        system.catch_up()
+        return [row["payment"] for row in system.rows("performance_payments")]
+
+    tables = metered(dispatches=[], obligations=[obligation("R", 10), obligation("S", 5)])
+    tables |= {"resources": [*tables["resources"], "S,Q,on_peak,CT"], "dg_assets": ["G,2015-01-01,S,fuel_cell"]}
+    tables |= {"scarcity": [f"{HEADERS['scarcity']},kind", *(f"{row},ten_minute" for row in scarce(total_cso_mw=15))]}
+    reads = tables.pop("meter_reads")
+    system.load(write(tmp_path / "case", **tables, meter_reads=reads + whole_day(5, hours=23)))
+    assert payments() == [-16_000, -8000]
+
+    system.post("curtailments", {"asset_id": "A", "day": DAY})
+    system.post("meter_reads", {"asset_id": "G", "interval_start": f"{DAY} 23:00", "minutes": 60, "mw": 5})
+    assert payments() == [-16_000 + 8640, -8000 + 10_800]
+    system.post("dg_net_supply", {"asset_id": "G", "interval_start": T, "minutes": 60, "mw": 5})
+    assert payments() == [-16_000 + 8640, -8000 + 10_000]
+
+    tables |= {"curtailments": ["asset_id,day", f"A,{DAY}"], "dg_net_supply": [f"G,{T},60,5"]}
+    study = "[settlement]\nseasonal_stop_loss = true\npool_by_capacity_zone = true"
+    seasonal = write(tmp_path / "seasonal", study, **tables, meter_reads=reads + whole_day(5))
+    system.mric("send", seasonal)
+    system.assert_equals_batch(seasonal)
+    assert {row["stop_loss_period"] for row in system.api.get("/v1/headroom").json()["rows"]} == {"summer 2018"}
+
+
+def test_only_its_sender_is_told_of_an_impossible_row_and_nobody_of_a_thin_total(system, tmp_path):
+    tables = everything() | {"performance": [WITH_NET_SUPPLY, f"A,{T},60,3,1000"], "ee_reports": [f"EE,{MONTH},2000"]}
+    tables["resources"].append("EE,Q,on_peak,ME")
+    tables["ee_measures"] = ["M,EE,commercial,lighting,3000,4,2015-01-01"]
+    system.load(write(tmp_path / "case", **tables))
+    system.catch_up()
+    clients = {name: participant(system, name) for name in "PQG"}
+
+    told = {name: client.get("/v1/rejected").json()["set_aside"] for name, client in clients.items()}
+
+    assert {name: len(reasons) for name, reasons in told.items()} == {"P": 1, "Q": 2, "G": 0}
+    assert "net supply" in told["P"][0]
+    seen = clients["P"].get("/v1/results/balancing_ratios").json()["rows"]
+    assert {(row["balancing_ratio"], row["total_cso_mw"]) for row in seen} == {(0.8, None)}
+    assert {row["total_cso_mw"] for row in system.rows("balancing_ratios")} == {100}

@@ -4,15 +4,25 @@ from mric.common.notes import NoteGroup
 
 _capacity = NoteGroup("Pay for performance")
 STOPPED_BY_YEAR = _capacity.note("annual_stop_loss", "its charge is held to the room left under the annual limit")
+STOPPED_BY_SEASON = _capacity.note(
+    "seasonal_stop_loss", "its charge is held to the room left under the seasonal limit, which is a proposal"
+)
+CURTAILED = _capacity.note(
+    "curtailed", "a curtailed asset is scored against its unadjusted baseline, dispatched or not"
+)
+EE_SET_ASIDE = _capacity.note("ee_set_aside", "a report or a measure that is far beyond its obligation is left out")
 EE_NOT_SCORED = _capacity.note(
     "ee_not_scored", "EE has no score outside its peak hours, and none at all from April 2021"
 )
 MISSING_PERFORMANCE = _capacity.note(
-    "missing_performance", "a dispatched DRR lacks a read or a baseline, which counts as zero"
+    "missing_performance", "a dispatched DRR or a curtailed DRA lacks a read or a baseline, which counts as zero"
 )
-MISSING_READS = _capacity.note("missing_reads", "a DG asset lacks a read in a scarce hour, which counts as zero")
+MISSING_READS = _capacity.note(
+    "missing_reads", "a DG asset lacks a read in a scarce hour or on its day, so counts as zero"
+)
 MIXED_OBLIGATION = _capacity.note(
-    "mixed_resource", "it holds EE beside other assets, so its whole obligation is scored in every hour"
+    "mixed_resource",
+    "it holds EE beside other assets, so its obligation is scored in every hour, but for any ee_cso_mw",
 )
 STOPPED_BY_MONTH = _capacity.note("monthly_stop_loss", "its charge is held to the monthly limit")
 NO_ACP = _capacity.note("no_acp", "in some scarce intervals nothing shows what it provided, which counts as zero")
@@ -27,7 +37,8 @@ PARTIAL_POOL = _capacity.note(
     "partial_pool", "the case's CSOs fall short of total_cso_mw, so the pool cannot be balanced"
 )
 RATE_IN_DOUBT = _capacity.note(
-    "rate_in_doubt", "a return to $3,500/MWh from September 2026 was proposed, and no order on it was found"
+    "rate_in_doubt",
+    "it uses $3,500/MWh from September 2026, as filed; no order was found, and the rate before was $9,337",
 )
 UNSHARED = _capacity.note("unshared", "no resource with a CSO has room under its limits for the rest")
 
@@ -85,6 +96,7 @@ NO_SHORT_HOURS_TO_SCALE = _exposure.note(
     "no_short_hours", "no simulated hour is short, so nothing says when scarce_hours would fall"
 )
 REPORTED_PRICE = _exposure.note("reported_price", "a price that was not given is the one reported for Rest-of-Pool")
+SEASONAL_LIMIT = _exposure.note("seasonal_stop_loss", "the proposed seasonal stop-loss stands in for the annual one")
 SCARCE_HOURS_GIVEN = _exposure.note(
     "scarce_hours_given", "every simulated year's short hours are scaled to give scarce_hours on average"
 )

@@ -1,22 +1,30 @@
 """These rules score a resource in scarcity, by its actual capacity provided (ACP) and its obligation (CSO).
 
-The Forum's "Performance Incentives Overview" gives the steps, and the formulas are recalled. A score is kept in MW for
-its 5-minute interval, so twelve of them make a MWh.
+Market Rule 1, section III.13.7.2, which the draft of III.15.8.2 repeats. A score is kept in MW for its 5-minute
+interval, so twelve of them make a MWh.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from operator import attrgetter
 from typing import NamedTuple
 
 from mric.common.clock import iso_time
 from mric.common.losses import with_losses
 from mric.common.notes import Note
 from mric.common.notes import settlement as notes
-from mric.common.rounding import ONE, ZERO, exact, total
+from mric.common.rounding import ZERO, exact, total
 from mric.settlement.periods import ByInstant, group_by_key, month_of, over_time
 from mric.study.settlement import INITIAL
 from mric.tables.settlement import GIVEN, NOT_SCORED, NOTHING, ScoreTrade
+
+EE_CSO_MULTIPLE, SMALL_EE_MW, LARGEST_UNOBLIGED_EE_MW = 10, 5, 200
+
+
+Scarcity = tuple[str, str]
+"""This is a type of scarcity: its zone or `system`, and for the system the reserve requirement that was short."""
 
 
 class Condition(NamedTuple):
@@ -28,36 +36,42 @@ class Condition(NamedTuple):
     rate: Decimal  # $/MWh
     total_cso_mw: Decimal
     notes: tuple[Note, ...]
+    scarcities: tuple[Scarcity, ...]
 
 
-def balancing_ratio(load_mw: Decimal, reserve_mw: Decimal, total_cso_mw: Decimal, is_capped: bool) -> Decimal:
-    """Returns `(load + reserve requirement) / total CSO`, which FERC's order in EL25-106 caps at 1."""
+def balancing_ratio(load_mw: Decimal, reserve_mw: Decimal, total_cso_mw: Decimal, cap: Decimal | None) -> Decimal:
+    """Returns `(load + reserve requirement) / total CSO`, up to any cap. III.13.7.2.3, and FERC's order in EL25-106."""
     ratio = (load_mw + reserve_mw) / total_cso_mw
-    return min(ratio, ONE) if is_capped else ratio
+    return ratio if cap is None else min(ratio, cap)
 
 
 def ruling_conditions(by_zone: Sequence[list[Condition]]) -> list[Condition]:
-    """Returns one condition for each interval, in order. Of two scarce zones, the higher ratio counts (recalled)."""
+    """Returns one condition for each interval, in order. Of several, the highest ratio counts. III.13.7.2.3(d)."""
     if len(by_zone) == 1:
         return by_zone[0]
-    ranked = sorted((each for zone in by_zone for each in zone), key=lambda c: (c.interval_start, c.balancing_ratio))
-    return list({condition.interval_start: condition for condition in ranked}.values())
+    by_start = group_by_key((each.interval_start, each) for zone in by_zone for each in zone)
+    return [
+        max(within, key=attrgetter("balancing_ratio"))._replace(
+            scarcities=tuple(scarcity for each in within for scarcity in each.scarcities)
+        )
+        for _, within in sorted(by_start.items())
+    ]
 
 
 def drr_acp_mw(performance_mw: Decimal, net_supply_mw: Decimal, reserve_mw: Decimal, loss_factor: Decimal) -> Decimal:
-    """Returns `(reduction + reserves) × loss factor + net supply`, and at least zero."""
+    """Returns `(reduction + reserves) × loss factor + net supply`, and at least zero. III.13.7.2.2(d)."""
     return max(ZERO, with_losses(performance_mw + reserve_mw, loss_factor, net_supply_mw))
 
 
-def dg_acp_mw(output_mw: Decimal, loss_factor: Decimal) -> Decimal:
-    """Returns `output × loss factor`, where the output is the mean of the whole hour's reads."""
-    return with_losses(output_mw, loss_factor)
+def dg_acp_mw(output_mw: Decimal, loss_factor: Decimal, net_supply_mw: Decimal = ZERO) -> Decimal:
+    """Returns `(output − net supply) × loss factor + net supply`, each the mean of its hour. III.13.7.2.2(c)."""
+    return with_losses(output_mw, loss_factor, net_supply_mw)
 
 
 def import_acp_mw(flows_mw: Iterable[Decimal], cso_mw: Decimal, participant_cso_mw: Decimal) -> Decimal:
     """Returns `max(0, Σ flows) × CSO / the participant's import CSO`.
 
-    Flows are netted over all of a participant's interfaces. Forum, questions 6 and 7. The sharing is recalled.
+    Flows are netted over all of a participant's interfaces. III.13.7.2.2(b); Forum, questions 6 and 7.
     """
     return max(ZERO, total(flows_mw)) * (cso_mw / participant_cso_mw)
 
@@ -68,6 +82,14 @@ def ee_acp_mw(reported_mw: Decimal | None, drvs_mw: Iterable[Decimal], loss_fact
     Without a report, it is `Σ DRV × loss factor` over the measures in service (ours).
     """
     return with_losses(total(drvs_mw), loss_factor) if reported_mw is None else reported_mw
+
+
+def most_ee_mw(highest_cso_mw: float) -> float:
+    """Returns the most that a resource's EE can provide: ten times its highest obligation, and at least 5 MW (ours).
+
+    The operator gives obligations, so a participant's slip of a unit cannot move this bound.
+    """
+    return max(SMALL_EE_MW, EE_CSO_MULTIPLE * highest_cso_mw) if highest_cso_mw else LARGEST_UNOBLIGED_EE_MW
 
 
 @dataclass
@@ -88,12 +110,12 @@ class Provided:
         """Puts a given ACP in the place of the parts, so that gaps in their data no longer matter."""
         self.acp_mw |= given_mw
         self.sources |= dict.fromkeys(given_mw, GIVEN)
-        gaps = (notes.MISSING_PERFORMANCE, notes.MISSING_READS)
+        gaps = (notes.MISSING_PERFORMANCE, notes.MISSING_READS, notes.CURTAILED)
         self.notes = [(start, note) for start, note in self.notes if start not in given_mw or note not in gaps]
 
 
 def score_mw(acp_mw: Decimal, ratio: Decimal, cso_mw: Decimal) -> Decimal:
-    """Returns `ACP − balancing ratio × CSO`. There is no exemption, even for an outage. Forum, question 1."""
+    """Returns `ACP − balancing ratio × CSO`. III.13.7.2.4. Even an outage is no exemption: Forum, question 1."""
     return acp_mw - ratio * cso_mw
 
 
@@ -108,6 +130,7 @@ class OwnScore(NamedTuple):
     acp_mw: Decimal | None
     source: str
     score_mw: Decimal
+    scarcities: tuple[Scarcity, ...]
 
 
 class OwnScores(NamedTuple):
@@ -120,23 +143,25 @@ def score_intervals(
 ) -> OwnScores:
     """Scores a resource in each scarce interval in which it has an obligation, an ACP or a trade.
 
-    Without an obligation its CSO is zero (Forum, question 5), and without data it provided nothing (ours).
+    Without an obligation its CSO is zero (Forum, question 5), and without data it provided nothing (ours). No ACP is
+    below zero (III.13.7.2.2).
     """
     intervals, noted = [], {(month_of(start), note) for start, note in provided.notes}
-    for start, month, ratio, rate, _, rate_notes in conditions:
+    for start, month, ratio, rate, _, rate_notes, scarcities in conditions:
         cso_mw, acp_mw = monthly_cso_mw.get(month, ZERO), provided.acp_mw.get(start)
         if not cso_mw and acp_mw is None and start not in traded:
             continue
         if rate_notes:
             noted.update((month, note) for note in rate_notes)
         if start in provided.not_scored:
-            intervals.append(OwnScore(start, month, cso_mw, ratio, rate, None, NOT_SCORED, ZERO))
+            intervals.append(OwnScore(start, month, cso_mw, ratio, rate, None, NOT_SCORED, ZERO, scarcities))
             noted.add((month, notes.EE_NOT_SCORED))
             continue
         if acp_mw is None and cso_mw:
             noted.add((month, notes.NO_ACP))
-        acp_mw, source = acp_mw or ZERO, provided.sources.get(start, NOTHING)
-        intervals.append(OwnScore(start, month, cso_mw, ratio, rate, acp_mw, source, score_mw(acp_mw, ratio, cso_mw)))
+        acp_mw, source = max(ZERO, acp_mw or ZERO), provided.sources.get(start, NOTHING)
+        own_mw = score_mw(acp_mw, ratio, cso_mw)
+        intervals.append(OwnScore(start, month, cso_mw, ratio, rate, acp_mw, source, own_mw, scarcities))
     return OwnScores(intervals, group_by_key(sorted(noted, key=lambda pair: (pair[0], pair[1].name))))
 
 
@@ -170,6 +195,14 @@ def fill_trades(
     return fills
 
 
+class Part(NamedTuple):
+    """This is the part of a resource's month that one type of scarcity accounts for."""
+
+    scarcity: Scarcity
+    dollars: Decimal
+    excess_dollars: Decimal
+
+
 class MonthlyScore(NamedTuple):
     """This is a resource's month, in dollars that are not yet rounded."""
 
@@ -177,18 +210,28 @@ class MonthlyScore(NamedTuple):
     dollars: Decimal = ZERO
     excess_dollars: Decimal = ZERO  # for capacity above the obligation
     notes: tuple[Note, ...] = ()
+    parts: tuple[Part, ...] = ()
 
 
 def monthly_score(intervals: Sequence[OwnScore], net_bought_mw: ByInstant, noted: tuple[Note, ...]) -> MonthlyScore:
-    """Returns a month's score and its worth, before the stop-loss.
+    """Returns a month's score and its worth, before the stop-loss. III.13.7.2.6 and III.13.7.3.1.
 
-    dollars = Σ (own score + MW bought − MW sold) × performance rate / 12
-    excess  = Σ max(0, ACP − CSO) × performance rate / 12
+        dollars = Σ (own score + MW bought − MW sold) × performance rate / 12
+        excess  = Σ max(0, ACP − CSO) × performance rate / 12
+
+    Types of scarcity that apply at once last equally long, so each has an equal part of that interval (III.15.8.4).
     """
-    scores_mw = [each.score_mw + net_bought_mw.get(each.interval_start, ZERO) for each in intervals]
-    return MonthlyScore(
-        over_time(scores_mw),
-        over_time(mw * each.rate for mw, each in zip(scores_mw, intervals, strict=True)),
-        over_time((acp - each.cso_mw) * each.rate for each in intervals if (acp := each.acp_mw or ZERO) > each.cso_mw),
-        noted,
-    )
+
+    def traded_mw(each: OwnScore) -> Decimal:
+        return each.score_mw + net_bought_mw.get(each.interval_start, ZERO)
+
+    dollars, excess = defaultdict[Scarcity, Decimal](Decimal), defaultdict[Scarcity, Decimal](Decimal)
+    for scarcities, some in group_by_key((each.scarcities, each) for each in intervals).items():
+        worth = over_time(traded_mw(each) * each.rate for each in some)
+        above = over_time((mw - each.cso_mw) * each.rate for each in some if (mw := each.acp_mw or ZERO) > each.cso_mw)
+        for scarcity in scarcities:
+            dollars[scarcity] += worth / len(scarcities)
+            excess[scarcity] += above / len(scarcities)
+    parts = tuple(Part(scarcity, dollars[scarcity], excess[scarcity]) for scarcity in sorted(dollars))
+    score_mwh = over_time(map(traded_mw, intervals))
+    return MonthlyScore(score_mwh, total(dollars.values()), total(excess.values()), noted, parts)

@@ -1,6 +1,7 @@
-"""The stop-loss limits what an obligation can be charged in a month, and in a commitment period of June to May.
+"""The stop-loss limits what an obligation can be charged in a month, and in a commitment period.
 
-These rules are from the Forum's "Monthly Stop-loss Example" and "Annual Stop-loss Example", and questions 8 to 14.
+Market Rule 1, section III.13.7.3, with the Forum's two examples and questions 8 to 14. The period is a year from June,
+or a season under "Interactions with Pay-For-Performance", slide 19. "Annual" in a name here stands for either.
 """
 
 from collections import defaultdict
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 from mric.common.rounding import ZERO, cents, exact
 from mric.settlement.periods import commitment_period
+from mric.study.settlement import Rules
 from mric.tables.schema import DECIMALS, ResultRow
 from mric.tables.settlement import Obligation
 
@@ -49,22 +51,30 @@ class Limits(NamedTuple):
     annual_loss_exposure: Decimal
 
 
-def stop_loss_limits(terms: Terms, highest_mw: Decimal, exposure_months: int) -> Limits:
+def stop_loss_limits(terms: Terms, highest_mw: Decimal, exposure_months: int, months: int = MONTHS_A_YEAR) -> Limits:
     """Returns a month's limits, and its loss exposures, which are the limits net of base payments.
 
     annual loss exposure = highest CSO so far × exposure months × (clearing price − stop-loss price)
-    annual limit         = annual loss exposure − highest CSO so far × 12 × clearing price
+    annual limit         = annual loss exposure − highest CSO so far × months in the period × clearing price
     """
     base, monthly = base_payment(terms), monthly_limit(terms)
     annual_exposure = highest_mw * exposure_months * (terms.clearing_price - terms.stop_loss_price)
-    annual = cents(annual_exposure - highest_mw * MONTHS_A_YEAR * terms.clearing_price)
+    annual = cents(annual_exposure - highest_mw * months * terms.clearing_price)
     return Limits(base, monthly, annual, monthly + base, cents(annual_exposure))
+
+
+def limits_under(rules: Rules, terms: Terms, highest_mw: Decimal) -> Limits:
+    """Returns the limits of a year, with three months of loss exposure, or of a season, with two."""
+    if rules.seasonal_stop_loss:
+        return stop_loss_limits(terms, highest_mw, rules.seasonal_exposure_months, rules.season_months)
+    return stop_loss_limits(terms, highest_mw, rules.annual_exposure_months)
 
 
 def apply_stop_loss(uncapped: Decimal, limits: Limits, limited_so_far: Decimal) -> Decimal:
     """Returns `max(uncapped, monthly limit, min(0, annual limit − what it returned in the period's earlier months))`.
 
-    Payments for capacity above the obligation lie outside the limits (recalled), so they are no part of `uncapped`.
+    Payments for capacity above the obligation lie outside the limits, so they are no part of `uncapped`.
+    III.13.7.3.1 and III.13.7.3.2(c). Nor do those of earlier months add room, which is our reading of III.13.7.3.2(b).
     """
     return max(uncapped, limits.monthly_limit, min(ZERO, limits.annual_limit - limited_so_far))
 
@@ -93,6 +103,7 @@ class Headroom:
     annual_headroom: float
     annual_used: float | None
     spared: float
+    stop_loss_period: str
 
 
 def headroom(payments: Iterable[ResultRow]) -> Iterator[Headroom]:
@@ -109,7 +120,10 @@ def headroom(payments: Iterable[ResultRow]) -> Iterator[Headroom]:
     so_far: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
     for row in (row for row in payments if row["outside_limits"] is not None):
         counted = exact(row["payment"]) - exact(row["outside_limits"])
-        account = row["resource_id"], commitment_period(row["month"])
+        period = row.get("stop_loss_period") or commitment_period(row["month"])  # a snapshot may lack the column
+        account = row["resource_id"], period
         so_far[account] += counted
         monthly, annual = against(row["monthly_limit"], counted), against(row["annual_limit"], so_far[account])
-        yield Headroom(row["resource_id"], row["month"], row["participant_id"], *monthly, *annual, row["spared"])
+        yield Headroom(
+            row["resource_id"], row["month"], row["participant_id"], *monthly, *annual, row["spared"], period
+        )

@@ -16,9 +16,15 @@ const MOST_BARS = 10;
 const TABLES = ["statements", "performance_payments"];
 const ID = column.text("resource_id", "Resource");
 const used = (key, label) => column.share(key, label, (share) => (share >= 0.8 ? "bad" : "accent"));
+// The columns named annual hold the seasonal limit in a month that has one.
+const isSeasonal = (row) => /^(summer|winter) /.test(row.stop_loss_period ?? "");
+const periodColumns = (name, isWanted) =>
+  [column.money("annual_limit", `${name} limit`), column.money("annual_headroom", `${name} headroom`), used("annual_used", "Used")].map((each) => ({ ...each, isWanted }));
 const HEADROOM = [
   ...[ID, column.money("monthly_limit", "Monthly limit"), column.money("monthly_headroom", "Monthly headroom"), used("monthly_used", "Used")],
-  ...[column.money("annual_limit", "Annual limit"), column.money("annual_headroom", "Annual headroom"), used("annual_used", "Used")],
+  ...periodColumns("Annual", (row) => !isSeasonal(row)),
+  { ...column.named("stop_loss_period", "Season"), isWanted: isSeasonal },
+  ...periodColumns("Seasonal", isSeasonal),
   column.money("spared", "Spared"),
 ];
 const PAYMENTS = [
@@ -42,11 +48,11 @@ const nearest = (row) => Math.max(row.monthly_used ?? 0, row.annual_used ?? 0);
 const headroomBars = (rows) => ({ isNarrow }) => {
   const bars = (name, span, tone) => ({
     ...{ type: "bar", orientation: "h", name, marker: { color: colour(tone) }, x: rows.map((row) => row[`${span}_used`]), y: positions(rows) },
-    ...hover(rows.map((row) => [row.resource_id, `${percent(row[`${span}_used`])} of the ${span} limit`, `${dollars(row[`${span}_headroom`])} of headroom`])),
+    ...hover(rows.map((row) => [row.resource_id, `${percent(row[`${span}_used`])} of the ${name.toLowerCase()} limit`, `${dollars(row[`${span}_headroom`])} of headroom`])),
   });
   const limit = { type: "line", x0: 1, x1: 1, yref: "paper", y0: 0, y1: 1, line: { color: colour("bad"), width: 1.5, dash: "dash" } };
   const xaxis = { title: "Share of the stop-loss used", tickformat: ".0%", range: [0, 1.03] };
-  const traces = [bars("Monthly", "monthly", "series-1"), bars("Annual", "annual", "accent")];
+  const traces = [bars("Monthly", "monthly", "series-1"), bars(rows.some(isSeasonal) ? "Seasonal" : "Annual", "annual", "accent")];
   return { traces, layout: { ...rowsLayout(rows.map((row) => row.resource_id), isNarrow), shapes: [limit], xaxis } };
 };
 
@@ -117,7 +123,7 @@ function build(view) {
     const [{ isShown }, { rows }] = await Promise.all([load(), view.source.get("headroom")]);
     return rows.filter(isShown).sort((first, second) => nearest(second) - nearest(first));
   };
-  const headroomAbout = "How much more each resource can be charged before its limit, the nearest first. The year runs from June.";
+  const headroomAbout = "How much more each resource can be charged before its limit, the nearest first. A year runs from June, and a season from May or November.";
   return [
     headline.element,
     listing("Stop-loss headroom", headroomAbout, HEADROOM, limited, new Chart(view, "The share of each stop-loss that is used")),
