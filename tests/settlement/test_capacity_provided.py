@@ -2,6 +2,9 @@
 
 import pytest
 
+from mric.checks.settlement import net_supply_of_an_unknown_asset
+from mric.files.case import read_case
+from mric.graph.memory import MemoryContext
 from tests.support.cases import dates, note_names, series
 from tests.support.settlements import (
     DAY,
@@ -19,6 +22,7 @@ from tests.support.settlements import (
     scarce,
     settled,
     whole_day,
+    write,
 )
 
 
@@ -154,3 +158,9 @@ def test_september_has_no_seasonal_peak_hour_however_high_the_load(tmp_path, day
     run = settled(tmp_path, "[summer]\npeak_forecast_mw = 1000", **tables, scarcity=scarce(f"{day} 16:00"))
 
     assert acp_mw(run) == mw
+
+
+def test_net_supply_of_an_asset_that_is_not_dg_is_warned_of(tmp_path):
+    case = read_case(write(tmp_path, **DG, dg_net_supply=[f"G,{T},60,1", f"GG,{T},60,1"]))
+
+    assert [fault.key for fault in net_supply_of_an_unknown_asset(MemoryContext(case))] == ["GG"]

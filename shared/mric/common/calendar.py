@@ -129,11 +129,17 @@ def is_on_peak_hour(hours: Ints) -> Bools:
 def is_seasonal_peak_hour(hours: Ints, load_mw: Floats, peak_forecast_mw: float | None) -> Bools:
     """Tells which hours are Demand Resource Seasonal Peak Hours. Without a forecast, none is.
 
-    They are the hours of business days in June to August, December and January with `load ≥ 0.9 × the 50/50 peak
-    forecast`. Tariff section I.2.2, which has the months that the passive demand memo leaves out.
+    They are the hours of business days with `load ≥ 0.9 × the 50/50 peak forecast`. Passive demand memo, section 2.1.1.
     """
     if peak_forecast_mw is None:
         return np.zeros(len(hours), bool)
     is_high = load_mw >= SEASONAL_PEAK_SHARE * peak_forecast_mw - PEAK_TOLERANCE_MW
-    days = clock.local_days(hours)
-    return is_business_day(days) & np.isin(clock.months(days), SUMMER_ON_PEAK_MONTHS + WINTER_ON_PEAK_MONTHS) & is_high
+    return is_business_day(clock.local_days(hours)) & is_high
+
+
+def in_peak_months(days: Ints) -> Bools:
+    """Tells which days are in June to August, December or January.
+
+    Tariff section I.2.2 has Seasonal Peak Hours only in those. Settlement follows it, and accreditation the memo.
+    """
+    return np.isin(clock.months(days), SUMMER_ON_PEAK_MONTHS + WINTER_ON_PEAK_MONTHS)

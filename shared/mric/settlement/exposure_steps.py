@@ -102,7 +102,7 @@ def _supply(
     if supply is None or isinstance(subject, Unit) or not holds_ee(context, name):
         return supply or notes.NO_SEASON_MRIC
 
-    counts = exposure.in_months_that_score_ee(hours, rules)
+    counts = exposure.in_months_that_score_ee(hours, rules) & calendar.in_peak_months(clock.local_days(hours))
     if subject.kind == calendar.ON_PEAK or not counts.any():
         counts &= calendar.is_on_peak_hour(hours)
     elif (forecast_mw := context.study().season(season).peak_forecast_mw) is None:

@@ -208,7 +208,8 @@ def _is_peak_hour(provided: Provided, context: StepContext, resource: Resource |
     hours = np.array([hour // clock.HOUR_SECONDS])
     if resource is None or resource.kind != calendar.SEASONAL_PEAK:
         return bool(calendar.is_on_peak_hour(hours)[0])
-    if not calendar.is_business_day(days := clock.local_days(hours))[0]:
+    days = clock.local_days(hours)
+    if not (calendar.is_business_day(days) & calendar.in_peak_months(days))[0]:
         return False
     season = calendar.season_year(day_of(hour)).season
     forecast_mw = context.study().season(season).peak_forecast_mw

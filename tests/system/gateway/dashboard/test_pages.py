@@ -103,6 +103,21 @@ def test_headroom_is_what_the_charges_so_far_leave_of_each_limit(page):
     expect(headroom.locator("td")).to_contain_text(["$0.00", "100%", "$102,000.00", "19%", "$12,000.00"])
 
 
+def test_a_month_with_a_seasonal_stop_loss_shows_that_in_place_of_the_annual_one(page, system):
+    """The limit is 2 × (2 × 9,000 + 6 × 3,000)."""
+    row = {"resource_id": "R1", "month": "2028-11"}
+    system.post("obligations", row | {"cso_mw": 2, "clearing_price": 3000, "starting_price": 12_000})
+    system.catch_up()
+    visit(page, "settlement?month=2028-11")
+    headroom = card(page, "Stop-loss headroom")
+
+    expect(headroom).to_contain_text("Seasonal limit")
+    assert cells(row_of(headroom, "R1"))[4:7] == ["Winter 2028", "−$72,000.00", "$72,000.00"]
+    system.post("obligations", row | {"deleted": True})
+    system.catch_up()
+    expect(headroom).to_contain_text("Annual limit")
+
+
 def test_only_the_season_that_system_load_does_not_cover_is_marked_provisional(page):
     """The load ends in December 2025, within the last winter of the look-back."""
     for season, marks in (("summer", 0), ("winter", 1)):
