@@ -184,10 +184,3 @@ def test_a_spare_generator_behind_a_limit_covers_the_other():
     outcome = run(with_limits(system([500] * 200, *pair), site=100), samples=400)
 
     assert outcome.units["a"].mric_mw.value == outcome.units["b"].mric_mw.value == pytest.approx(48, abs=0.2)
-
-
-def test_units_with_the_same_draws_fail_together():
-    whole = system([90] * 200, thermal("steam", 100, 0.2, 3))
-    halves = replace(whole, units=(thermal("steam", 50, 0.2, 3), thermal("half", 50, 0.2, 3, draws_id="steam")))
-
-    assert run(halves, 20).eue_mwh.value == pytest.approx(run(whole, 20).eue_mwh.value)

@@ -31,6 +31,7 @@ from mric.common.estimates import BATCHES, split_evenly
 MOST_SAMPLES_AT_ONCE = 1024
 _LEAST_DRAWS_AT_ONCE = 1000  # fewer are not worth handing to a worker
 _FEWEST_PARTS = 16
+_MOST_MIDNIGHTS_AWAITED = 3  # for a tank's reserve; this decides only how much is simulated
 
 Item = TypeVar("Item")
 
@@ -55,8 +56,7 @@ def _wait_scale(probability: float) -> float:
 
 
 def _chain(unit: UnitModel, seed: int, rates_row: int) -> tuple[int, float, float, float, float, int, int, float]:
-    name = unit.draws_id or unit.unit_id
-    key = int.from_bytes(hashlib.blake2b(f"{seed:x}:{name}".encode(), digest_size=8).digest(), "little")
+    key = int.from_bytes(hashlib.blake2b(f"{seed:x}:{unit.unit_id}".encode(), digest_size=8).digest(), "little")
     repair = 1 / unit.mttr_hours
     if rates_row >= 0:
         # At the unit's own rate, its outages then last `mttr_hours` on average.
@@ -125,7 +125,9 @@ def _pack_stores(
     sharers = Counter(units[0].shared_limit_id for units in stores if units[0].shared_limit_id)
     for record, units in zip(records, stores, strict=True):
         first, name = units[0], units[0].shared_limit_id or ""
-        fields = storage_shape(first)._asdict() | {
+        shape = storage_shape(first)
+        fields = shape._asdict() | {
+            "is_slow": shape.reserve_hours > _MOST_MIDNIGHTS_AWAITED * shape.daily_hours,
             "power_mw": math.fsum(map(limit_mw, units)),
             "chain": chains.get(first.unit_id, -1),
             "plan": rows.of_shares(first),

@@ -52,7 +52,6 @@ class UnitModel:
     planned_outages: tuple[tuple[int, int], ...] = ()  # each from one hour since the epoch up to another
     reserve_mwh: float = field(default=0.0, metadata=_OPTIONAL)  # of a tank's energy, what one midnight cannot replace
     shared_limit_id: str | None = field(default=None, metadata=_OPTIONAL)  # an entry of `shared_limits_mw`
-    draws_id: str | None = field(default=None, metadata=_OPTIONAL)  # the unit whose outage draws it has, if another
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mric.adequacy.kernels.layout import SLACK_MW, Screen, SeasonArrays
+from mric.adequacy.kernels.layout import SLACK_MW, Records, Screen, SeasonArrays
 from mric.adequacy.kernels.screen import SPAN_GAP_HOURS, add_units, allowances, storage_schedule_mw
 from mric.common.arrays import Bools, Floats, Ints, bin_means, expand_ranges
 
@@ -47,20 +47,31 @@ def _day_bounds(season: SeasonArrays) -> Ints:
     return bounds
 
 
-def _dependable_stores(season: SeasonArrays) -> Bools:
-    """Returns the stores that a schedule can count on. Storage that can be out might not refill, and then none can."""
+def _counted_stores(season: SeasonArrays) -> Bools:
+    """Returns the stores that a schedule can count on.
+
+    Storage that can be out might not refill, and then none can. A tank refills all the same, so its outage is no worse
+    than a generator's, and is screened as one.
+    """
     stores = season.stores
     has_steady_room = (stores["shared"] < 0) | ~np.isin(stores["shared"], season.generators["shared"])
-    is_steady = (stores["chain"] < 0) & (stores["plan"] < 0) & has_steady_room
+    has_one_rate = np.append(season.chains["rates"], -1)[stores["chain"]] < 0
     is_tank = stores["daily_hours"] + stores["reserve_hours"] > 0
-    dependable: Bools = is_steady & (stores["reserve_hours"] == 0) & (is_steady | is_tank).all()
-    return dependable
+    is_steady = has_steady_room & (stores["plan"] < 0) & np.where(is_tank, has_one_rate, stores["chain"] < 0)
+    counted: Bools = is_steady & ~stores["is_slow"] & (is_steady | is_tank).all()
+    return counted
 
 
-def _outage_rates(season: SeasonArrays) -> Floats:
-    """Returns each generator's highest outage rate in any hour."""
-    chains = season.chains[: season.generators.size]
-    highest = np.append(season.profiles.max(axis=1), 0.0)
+def _screened_units(season: SeasonArrays, counted: Bools) -> tuple[Records, Floats]:
+    """Returns the chain and the MW of each generator and counted tank that can be out. Hourly rates come last."""
+    tanks, steady = season.stores[counted & (season.stores["chain"] >= 0)], season.steady_generators
+    places = np.insert(np.arange(season.generators.size), steady, tanks["chain"])
+    return season.chains[places], np.insert(season.generators["limit_mw"], steady, tanks["power_mw"])
+
+
+def _outage_rates(chains: Records, profiles: Floats) -> Floats:
+    """Returns each chain's highest outage rate in any hour."""
+    highest = np.append(profiles.max(axis=1), 0.0)
     rates: Floats = np.where(chains["rates"] < 0, np.exp(chains["log_outage_rate"]), highest[chains["rates"]])
     return rates
 
@@ -85,21 +96,22 @@ class Screener:
 
     def __init__(self, season: SeasonArrays) -> None:
         self.season, self._day_bounds = season, _day_bounds(season)
-        counted = _dependable_stores(season)
+        counted = _counted_stores(season)
         self._schedule_mw = storage_schedule_mw(season, self._day_bounds, counted) if counted.any() else 0.0
         self._tolerable_mw = season.spare_mw + (self._schedule_mw - SLACK_MW)
         # Refilling a wasteful store can deny an efficient one more than was drawn.
         efficiencies = season.stores["efficiency"]
         self._mwh_per_excess = float(efficiencies.max() / efficiencies.min()) if season.stores.size else 1.0
 
-        limits_mw, rates = np.array(season.generators["limit_mw"]), _outage_rates(season)
+        self._chains, limits_mw = _screened_units(season, counted)
+        rates, steady = _outage_rates(self._chains, season.profiles), int((self._chains["rates"] < 0).sum())
         variances = limits_mw**2 * rates * (1 - rates)
         reach_mw = (limits_mw * rates).sum() + 12 * math.sqrt(variances.sum()) + 4 * limits_mw.max(initial=1.0)
         self._step_mw = 2.0 ** math.ceil(math.log2(reach_mw / _POINTS))  # a power of two, so that sums are exact
-        self._stage_bounds = _stage_bounds(variances, season.steady_generators)
+        self._stage_bounds = _stage_bounds(variances, steady)
         sizes = limits_mw / self._step_mw
         self._excess_mw = self._excesses_mw(sizes, rates)
-        is_complete = season.steady_generators == sizes.size
+        is_complete = steady == sizes.size
         rounded = self._stage_bounds[-2 if is_complete else -1]  # after the last unit nothing is left to chance
         sizes[:rounded] = np.ceil(sizes[:rounded])
         self._sizes = np.ceil(sizes * _FINE_STEPS).astype(np.int64)
@@ -207,6 +219,7 @@ class Screener:
             slots_begun=np.bincount(starts + 1, minlength=is_watched.size + 1).cumsum(),
             run_spans=np.searchsorted(starts[opens_a_span], run_bounds),
             spans=np.column_stack([span_bounds[:-1], span_bounds[1:]]),
+            chains=self._chains,
             stage_bounds=np.array(self._stage_bounds),
             sizes=self._sizes,
             allowed=np.floor(np.clip(least_mw / self._step_mw, -1, 2**30) * _FINE_STEPS).astype(np.int64),

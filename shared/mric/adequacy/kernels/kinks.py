@@ -3,11 +3,18 @@
 import numpy as np
 
 from mric.adequacy.kernels.jit import inlined, subroutine
-from mric.adequacy.kernels.layout import OWN_LEVEL, SHORT_MW, SPARE_MW, Record, Records, Trace
+from mric.adequacy.kernels.layout import (
+    LONGEST_TANK_HOURS,
+    OWN_LEVEL,
+    SHORT_MW,
+    SPARE_MW,
+    Record,
+    Records,
+    Trace,
+)
 from mric.adequacy.kernels.levels import (
-    corner,
-    corner_count,
     find_reach,
+    layer,
     reached_hours,
     set_own_reach,
     sets_the_level,
@@ -27,10 +34,14 @@ def is_held(stores: Records, trace: Trace, hour: int, index: int, charging: bool
 
 @inlined
 def _is_at_a_corner(reach: Floats, index: int, level: float) -> bool:
-    is_near = False
-    for number in range(corner_count(reach, index)):
-        is_near |= abs(level - corner(reach, index, number)) < _NEAR_HOURS
-    return is_near
+    """Returns whether a store is about to start or to stop following a level."""
+    low, high = layer(reach, index, False)
+    if min(abs(level - low), abs(level - high)) < _NEAR_HOURS:
+        return True
+    low, high = layer(reach, index, True)
+    return bool(
+        low < high and min(abs(LONGEST_TANK_HOURS + level - low), abs(LONGEST_TANK_HOURS + level - high)) < _NEAR_HOURS
+    )
 
 
 @inlined
@@ -65,7 +76,7 @@ def meets_a_kink(stores: Records, trace: Trace, start: int, stop: int, added_mw:
     if not stores.size:
         return False
     reach = trace.reach
-    levelled = np.zeros(stores.size, np.bool_)  # until then, a store's duration depends on no size and no margin
+    levelled = np.zeros(stores.size, np.bool_)  # while it is not, a store's duration depends on no size and no margin
     for hour in range(start, stop):
         margin_mw = trace.margin_mw[hour] + added_mw
         room_mw = find_reach(stores, trace, hour, margin_mw >= 0)
@@ -89,5 +100,7 @@ def meets_a_kink(stores: Records, trace: Trace, start: int, stop: int, added_mw:
                 or _just_refills(store, reached_hours(reach, index, level), midnights)
             ):
                 return True
-            levelled[index] |= sets_the_level(reach, index, level)
+            after_hours = trace.left_hours[hour + 1, index]
+            forgets = after_hours == store.full_hours or after_hours == 0 or after_hours == store.reserve_hours
+            levelled[index] = (levelled[index] or sets_the_level(reach, index, level)) and not forgets
     return False

@@ -17,7 +17,8 @@ SLACK_MW = 1e-3
 TICKS_PER_MW = 10  # calibration moves in steps of 0.1 MW
 LOLE, LOLH, EUE = 0, 1, 2
 LONGEST_TANK_HOURS = 8192.0  # no season is as long, so a larger tank is no better
-LOW, HIGH, MW_PER_HOUR, RESERVE, OWN_LEVEL, SPARE_MW = REACH = 0, 1, 2, 3, 4, 5  # the columns of `Trace.reach`
+# The columns of `Trace.reach`. The last three are working space, and list only the stores that can move.
+LOW, HIGH, MW_PER_HOUR, RESERVE, OWN_LEVEL, SPARE_MW, LAYER_LOW, LAYER_HIGH, LAYER_MW = REACH = tuple(range(9))
 
 # A unit's outages. A scale is 1 / log(1 - p), which turns a uniform draw into a wait for an event of probability p.
 CHAIN = np.dtype(
@@ -38,8 +39,8 @@ CHAIN = np.dtype(
 OUTAGE = np.dtype([("unit", np.uint32), ("start", np.uint32), ("stop", np.uint32)], align=True)
 OPEN_BLOCK = np.dtype([("unit", np.uint32), ("hour", np.uint32), ("closes", np.uint32)], align=True)
 
-# Hours of one draw that must be simulated. A tank remembers what it gave in earlier windows, and so joins them into a
-# chain. Without tanks every window is a chain of its own.
+# Hours of one draw that must be simulated. A slow tank remembers what it gave in earlier windows, and so joins them
+# into a chain. Without one, every window is a chain of its own.
 WINDOW = np.dtype(
     [
         ("sample", np.uint32),
@@ -86,6 +87,7 @@ STORE = np.dtype(
         ("plan", np.int64),  # a row of `SeasonArrays.profiles` that is zero in its planned outages, or -1
         ("daily_hours", np.float64),  # what a tank gains at each midnight
         ("reserve_hours", np.float64),  # the part of a tank that one midnight cannot replace
+        ("is_slow", np.bool_),  # a tank that takes too long to refill for a window to wait
         ("shared", np.int64),  # an index into `SeasonArrays.limits`, or -1
         ("sharers", np.int64),  # on the first of the stores behind one limit, which are neighbours: their number
     ],
@@ -132,8 +134,9 @@ class Screen(NamedTuple):
     slots_begun: Ints  # likewise, how many begin before it
     run_spans: Ints  # run r has the spans from run_spans[r] up to run_spans[r + 1]
     spans: Ints  # each from one slot up to another: slots that lie near enough to draw together
-    stage_bounds: Ints  # stage s draws the generators from stage_bounds[s] up to stage_bounds[s + 1]
-    sizes: Ints  # by generator: at least what its outage costs, in small steps
+    chains: Records  # of the generators with one outage rate, and then of the tanks that its schedule counts on
+    stage_bounds: Ints  # stage s draws the chains from stage_bounds[s] up to stage_bounds[s + 1]
+    sizes: Ints  # by chain: at least what its outage costs, in small steps
     allowed: Ints  # by stage and slot: the most that may be out, of those drawn so far, to skip it
 
 

@@ -12,6 +12,9 @@ import math
 from mric.adequacy.kernels.jit import inlined, lean_subroutine
 from mric.adequacy.kernels.layout import (
     HIGH,
+    LAYER_HIGH,
+    LAYER_LOW,
+    LAYER_MW,
     LONGEST_TANK_HOURS,
     LOW,
     MW_PER_HOUR,
@@ -48,43 +51,55 @@ def sets_the_level(reach: Floats, index: int, level: float) -> bool:
 
 
 @inlined
-def corner_count(reach: Floats, index: int) -> int:
-    return 4 if reach[index, RESERVE] else 2
+def layer(reach: Floats, index: int, of_reserve: bool) -> tuple[float, float]:
+    """Returns the part of a store's reach that is within its reserve, or the part above it, counted from there."""
+    low, high, reserve_hours = reach[index, LOW], reach[index, HIGH], reach[index, RESERVE]
+    if of_reserve:
+        return min(low, reserve_hours), min(high, reserve_hours)
+    return max(low - reserve_hours, 0.0), max(high - reserve_hours, 0.0)
 
 
 @inlined
-def corner(reach: Floats, index: int, number: int) -> float:
-    """Returns a level at which a store starts or stops following: two above its reserve, and two within it."""
-    hours, reserve_hours = reach[index, LOW + number % 2], reach[index, RESERVE]
-    return float(max(hours - reserve_hours, 0.0) if number < 2 else min(hours, reserve_hours) - LONGEST_TANK_HOURS)
-
-
-@inlined
-def _filled_mw(reach: Floats, level: float) -> float:
-    """Returns the power that it takes to lift every store from the bottom of its reach towards a level."""
-    total_mw = 0.0
+def _list_layers(reach: Floats, of_reserve: bool) -> int:
+    count = 0
     for index in range(reach.shape[0]):
-        total_mw += (reached_hours(reach, index, level) - reach[index, LOW]) * reach[index, MW_PER_HOUR]
+        low, high = layer(reach, index, of_reserve)
+        reach[count, LAYER_LOW], reach[count, LAYER_HIGH], reach[count, LAYER_MW] = low, high, reach[index, MW_PER_HOUR]
+        count += low < high
+    return count
+
+
+@inlined
+def _filled_mw(reach: Floats, count: int, level: float) -> float:
+    """Returns the power that it takes to lift every listed layer from its bottom towards a level."""
+    total_mw = 0.0
+    for index in range(count):
+        low = reach[index, LAYER_LOW]
+        total_mw += (min(max(level, low), reach[index, LAYER_HIGH]) - low) * reach[index, LAYER_MW]
     return total_mw
 
 
 @lean_subroutine
 def common_level(reach: Floats, fill_mw: float) -> float:
-    """Returns the level that takes `fill_mw`. It lies on a line between two neighbouring corners."""
+    """Returns the level that lifts the stores by `fill_mw`. It lies on a line between two neighbouring ends."""
+    count = _list_layers(reach, True)
+    reserves_mw, origin = _filled_mw(reach, count, math.inf), -LONGEST_TANK_HOURS
+    if fill_mw >= reserves_mw:
+        count, fill_mw, origin = _list_layers(reach, False), fill_mw - reserves_mw, 0.0
     below, above = -math.inf, math.inf
     below_mw = above_mw = 0.0
-    for index in range(reach.shape[0]):
-        for number in range(corner_count(reach, index)):
-            level = corner(reach, index, number)
+    for index in range(count):
+        for end in (LAYER_LOW, LAYER_HIGH):
+            level = reach[index, end]
             if below < level < above:
-                level_mw = _filled_mw(reach, level)
+                level_mw = _filled_mw(reach, count, level)
                 if level_mw <= fill_mw:
                     below, below_mw = level, level_mw
                 else:
                     above, above_mw = level, level_mw
-    if above == math.inf or below == -math.inf:
-        return below
-    return below + (above - below) * (fill_mw - below_mw) / (above_mw - below_mw)
+    if above == math.inf:
+        return origin + max(below, 0.0)
+    return origin + below + (above - below) * (fill_mw - below_mw) / (above_mw - below_mw)
 
 
 @inlined
@@ -133,7 +148,7 @@ def _hold_to_limit(stores: Records, trace: Trace, hour: int, first: int, stop: i
             reach[index, HIGH] = reach[index, LOW]
 
 
-@lean_subroutine
+@inlined
 def _hold_to_limits(stores: Records, trace: Trace, hour: int, charging: bool) -> float:
     room_mw = 0.0
     for index in range(stores.size):

@@ -5,9 +5,10 @@ import numpy as np
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine
 from mric.adequacy.kernels.layout import Draw, Records, Screen, SeasonArrays, Trace
 from mric.adequacy.kernels.levels import find_reach
-from mric.adequacy.kernels.outages import UNITS_AT_ONCE
+from mric.adequacy.kernels.outages import UNITS_AT_ONCE, draw_outages
 from mric.adequacy.kernels.storage import are_full, next_episode
-from mric.adequacy.kernels.supply import draw_units, working_space
+from mric.adequacy.kernels.streams import scenario_key
+from mric.adequacy.kernels.supply import working_space
 from mric.common.arrays import Bools, Floats, Ints
 
 SPAN_GAP_HOURS = 300  # reading on through a longer gap costs more than starting again after it
@@ -117,12 +118,12 @@ def _draw_stage(
     season: SeasonArrays, screen: Screen, sample: int, run: int, stage: int, low: int, high: int, draw: Draw
 ) -> None:
     """Adds a stage's outages in a span to `draw.steps`, by slot from the span's first."""
-    first, steps = season.run_bounds[run], draw.steps
+    first, steps, scenario = season.run_bounds[run], draw.steps, scenario_key(season.run_keys[run], sample)
     ended, begun = screen.slots_ended[first:], screen.slots_begun[first:]
     start, stop = screen.slot_hours[low, 0], screen.slot_hours[high - 1, 1]
     for first_unit in range(screen.stage_bounds[stage], screen.stage_bounds[stage + 1], UNITS_AT_ONCE):
         stop_unit = min(first_unit + UNITS_AT_ONCE, screen.stage_bounds[stage + 1])
-        count = draw_units(season, first_unit, stop_unit, sample, run, start, stop, draw)
+        count = draw_outages(screen.chains, first_unit, stop_unit, scenario, start, stop, draw.outages)
         for index in range(count):  # two loops are quicker than one, in which each look-up waits for the last
             outage = draw.outages.found[index]
             outage.start, outage.stop = ended[outage.start] - low, begun[outage.stop] - low

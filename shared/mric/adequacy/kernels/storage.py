@@ -33,6 +33,29 @@ def dispatch_hour(stores: Records, trace: Trace, hour: int, added_mw: float) -> 
 
 
 @inlined
+def pass_hour(stores: Records, trace: Trace, hour: int, added_mw: float) -> bool:
+    """Does `dispatch_hour`, more quickly where a surplus finds nothing to charge, as while only tanks are unfilled."""
+    is_idle = trace.margin_mw[hour] + added_mw >= 0
+    for index in range(stores.size if is_idle else 0):
+        is_idle &= stores[index].refill_hours == 0 or trace.left_hours[hour, index] == stores[index].full_hours
+    if not is_idle:
+        return dispatch_hour(stores, trace, hour, added_mw)
+    trace.level_hours[hour], trace.shortfall_mw[hour] = math.inf, 0.0
+    return wait(stores, trace, hour, hour + 1, trace.days[hour + 1] - trace.days[hour])
+
+
+@inlined
+def wait(stores: Records, trace: Trace, since: int, hour: int, midnights: int) -> bool:
+    """Carries the stores through hours in which only midnights change them, and returns whether all are then full."""
+    all_full = True
+    for index in range(stores.size):
+        left_hours = refilled_hours(stores[index], trace.left_hours[since, index], midnights)
+        trace.left_hours[hour, index] = left_hours
+        all_full &= left_hours == stores[index].full_hours
+    return all_full
+
+
+@inlined
 def store_output_mw(trace: Trace, hour: int, index: int) -> float:
     """Returns what a store gave to the grid in the hour just dispatched, which is negative if it charged."""
     untouched_hours = trace.reach[index, LOW if trace.margin_mw[hour] >= 0 else HIGH]
@@ -50,10 +73,10 @@ def are_full(stores: Records, trace: Trace, hour: int) -> bool:
 
 @inlined
 def open_chain(stores: Records, trace: Trace, opens_the_run: bool, midnights: int) -> None:
-    """Sets the stores as a chain finds them, so many midnights into a run. Only a reserve can be unfilled later on."""
+    """Sets the stores as a chain finds them, so many midnights into a run. Later on, only a slow tank is unfilled."""
     for index in range(stores.size):
         store = stores[index]
-        remembers = opens_the_run or store.reserve_hours > 0
+        remembers = opens_the_run or store.is_slow
         opening_hours = refilled_hours(store, store.start_hours, midnights) if remembers else store.full_hours
         trace.left_hours[0, index] = opening_hours
 
@@ -70,7 +93,7 @@ def dispatch(stores: Records, trace: Trace, start: int, stop: int, added_mw: flo
     """Dispatches an episode or a chain with `added_mw` of perfect capacity."""
     _open_episode(stores, trace, start)
     for hour in range(start, stop):
-        dispatch_hour(stores, trace, hour, added_mw)
+        pass_hour(stores, trace, hour, added_mw)
 
 
 @lean_subroutine
@@ -84,6 +107,6 @@ def next_episode(stores: Records, trace: Trace, start: int, stop: int, added_mw:
             start += 1
     _open_episode(stores, trace, start)
     for hour in range(start, stop):
-        if dispatch_hour(stores, trace, hour, added_mw):
+        if pass_hour(stores, trace, hour, added_mw):
             return start, hour + 1
     return start, stop

@@ -167,6 +167,15 @@ def draw_chain(season: SeasonArrays, windows: Records, index: int, draw: Draw, t
 
 
 @lean_subroutine
+def are_levels_ordered(season: SeasonArrays, hours: int, draw: Draw) -> bool:
+    """Returns whether a chain that is not short at one load level is safe at all below it. Negative load is not."""
+    is_ordered = True
+    for hour in range(hours):
+        is_ordered &= season.spare_mw[-1, draw.hours[hour]] == season.least_spare_mw[draw.hours[hour]]
+    return is_ordered
+
+
+@lean_subroutine
 def set_load_level(spare_mw: Floats, hours: int, draw: Draw, trace: Trace) -> None:
     """Fills `trace.margin_mw` for a chain."""
     for hour in range(hours):

@@ -10,7 +10,7 @@ from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subrouti
 from mric.adequacy.kernels.layout import EUE, LOLE, LOLH, SHORT_MW, SLACK_MW, Impacts, Records, SeasonArrays, Trace
 from mric.adequacy.kernels.reverse_sweep import new_sweep, sweep_episode
 from mric.adequacy.kernels.storage import dispatch, next_episode
-from mric.adequacy.kernels.supply import draw_chain, set_load_level, working_space
+from mric.adequacy.kernels.supply import are_levels_ordered, draw_chain, set_load_level, working_space
 from mric.common.arrays import Floats, Ints
 
 EVENTS, DEPTH = 3, 4  # DEPTH sums each event's largest shortfall
@@ -145,15 +145,20 @@ def tally_windows(season: SeasonArrays, windows: Records, added_mw: float, count
         first = season.run_bounds[windows[index].run]
         for hour in range(hours):
             hour_weights[hour] = season.hour_weights[draw.hours[hour]]
-        for level in range(season.probabilities.size):
+        for level in range(season.probabilities.size - 1, -1, -1):
             set_load_level(season.spare_mw[level], hours, draw, trace)
-            refilled = 0
+            refilled, is_short = 0, False
             while refilled < hours:
                 start, stop, refilled = _next_short_episode(stores, trace, refilled, hours, added_mw - SLACK_MW)
+                if start == stop:
+                    break
+                is_short = True
                 dispatch(stores, trace, start, stop, added_mw)
                 _count_episode(season, level, first, draw.hours, trace, start, stop, counted, counts)
                 sweep_episode(stores, trace, start, stop, added_mw, hour_weights, sweep)
                 add_sweep(sweep, season.probabilities[level], start, stop, draw, weights, impacts)
+            if not is_short and are_levels_ordered(season, hours, draw):
+                break
         add_chain(season, windows[index:after], draw, weights, impacts)
         if after == windows.size or windows[after].sample != windows[index].sample:
             _close_sample(season, counted, counts)

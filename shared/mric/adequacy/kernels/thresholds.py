@@ -14,7 +14,7 @@ from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subrouti
 from mric.adequacy.kernels.layout import SHORT_MW, TICKS_PER_MW, Draw, Impacts, Records, SeasonArrays, Trace
 from mric.adequacy.kernels.reverse_sweep import new_sweep, sweep_episode
 from mric.adequacy.kernels.storage import dispatch, next_episode
-from mric.adequacy.kernels.supply import draw_chain, working_space
+from mric.adequacy.kernels.supply import are_levels_ordered, draw_chain, working_space
 from mric.adequacy.kernels.windows import NO_CEILING
 from mric.common.arrays import Floats, Ints
 
@@ -44,46 +44,46 @@ def _set_tick(margins: Floats, tick: int, start: int, stop: int, trace: Trace) -
 
 
 @inlined
-def _tick_without_deficit(margins: Floats, start: int, stop: int) -> int:
-    ticks = 0.0
-    for hour in range(start, stop):
-        ticks = max(ticks, -margins[_FLOOR_MW, hour] / margins[_TICK_MW, hour])
-    return math.ceil(min(ticks, float(NO_CEILING)))
+def _next_probe(low: int, low_mwh: float, tick: int, mwh: float, ceiling: int) -> int:
+    """Returns a tick between one that is short and a ceiling: where the line through two such ticks reaches zero."""
+    guess = tick + mwh / (low_mwh - mwh) * (tick - low) if low_mwh > mwh else tick + (ceiling - tick) / 8
+    return max(int(min(guess, ceiling - 1.0)), tick + 1)
 
 
 @subroutine
 def _raise_thresholds(
     stores: Records, trace: Trace, margins: Floats, hours: int, thresholds: Ints
 ) -> tuple[int, float]:
-    """Bisects for the threshold of every day that is short at the floor. Returns the highest, and the MWh at the floor.
+    """Searches for the threshold of every day that is short at the floor. Returns the highest, and the MWh there.
 
     One dispatch serves all the days in a chain. Each search is for thresholds from `low` up to, but not at, `high`.
     """
     highest, unserved_mwh, days = -1, 0.0, trace.days
-    searches = [(0, hours, -1, 0, NO_CEILING)]
+    searches = [(0, hours, -1, 0.0, 0, NO_CEILING)]
     while searches:
-        start, stop, low, tick, high = searches.pop()
+        start, stop, low, low_mwh, tick, high = searches.pop()
         _set_tick(margins, tick, start, stop, trace)
         refilled = start
         while refilled < stop:
             opens, refilled = next_episode(stores, trace, refilled, stop, 0.0)
-            undecided_stop = opens
+            undecided_stop, undecided_mwh, enough_ticks = opens, 0.0, 0.0
             for hour in range(opens, refilled):
                 if trace.shortfall_mw[hour] > SHORT_MW:
                     unserved_mwh += trace.shortfall_mw[hour] if tick == 0 else 0.0
                     thresholds[days[hour]] = max(thresholds[days[hour]], tick)
                     highest = max(highest, thresholds[days[hour]])
                     if thresholds[days[hour]] < high - 1:
-                        undecided_stop = hour + 1
-            if undecided_stop > opens:
-                ceiling = min(high, _tick_without_deficit(margins, opens, undecided_stop))
-                if ceiling - tick > 1:
-                    searches.append((opens, undecided_stop, tick, (tick + ceiling) // 2, ceiling))
+                        undecided_stop, undecided_mwh = hour + 1, undecided_mwh + trace.shortfall_mw[hour]
+                        enough_ticks = max(enough_ticks, trace.shortfall_mw[hour] / margins[_TICK_MW, hour])
+            ceiling = min(high, tick + math.ceil(min(enough_ticks, float(NO_CEILING))))
+            if ceiling - tick > 1:
+                probe = _next_probe(low, low_mwh, tick, undecided_mwh, ceiling)
+                searches.append((opens, undecided_stop, tick, undecided_mwh, min(probe, ceiling - 1), ceiling))
         if tick - low > 1:
             while start < stop and not low <= thresholds[days[stop - 1]] < tick - 1:
                 stop -= 1
             if start < stop:
-                searches.append((start, stop, low, (low + tick) // 2, tick))
+                searches.append((start, stop, low, low_mwh, (low + tick) // 2, tick))
     return highest, unserved_mwh
 
 
@@ -104,7 +104,7 @@ def short_days(
     while index < windows.size:
         after, hours = draw_chain(season, windows, index, draw, trace)
         highest = -1
-        for level in range(season.probabilities.size):
+        for level in range(season.probabilities.size - 1, -1, -1):
             per_mw = ticks_per_mw[min(level, ticks_per_mw.shape[0] - 1)]
             _set_margins(season.spare_mw[level], added_mw, per_mw, hours, draw, margins)
             tick, mwh = _raise_thresholds(season.stores, trace, margins, hours, thresholds[level])
@@ -112,6 +112,8 @@ def short_days(
                 highest = max(highest, tick)
                 total_mwh += mwh * season.probabilities[level] * season.day_weights[trace.days[0]]
                 spans.append((level, trace.days[0], trace.days[hours - 1] + 1))
+            elif are_levels_ordered(season, hours, draw):
+                break
         for own in range(index, after):
             windows[own].threshold = highest
         if after == windows.size or windows[after].sample != windows[index].sample:

@@ -5,28 +5,20 @@ import numpy as np
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
 from mric.adequacy.kernels.layout import SHORT_MW, SLACK_MW, WINDOW, Draw, Records, Screen, SeasonArrays, Trace
 from mric.adequacy.kernels.screen import screen_run
-from mric.adequacy.kernels.storage import are_full, dispatch_hour, open_chain, refilled_hours
+from mric.adequacy.kernels.storage import open_chain, pass_hour, wait
 from mric.adequacy.kernels.supply import draw_window, working_space
 from mric.common.arrays import Ints
 
 NO_CEILING = 1 << 60
-_NO_MATTER, _BURNS_RESERVE, _IS_SHORT = 0, 1, 2  # what a window comes to
-
-
-@inlined
-def _wait(stores: Records, trace: Trace, days: Ints, since: int, hour: int) -> None:
-    """Carries the stores through hours in which only midnights change them."""
-    for index in range(stores.size):
-        left_hours = trace.left_hours[since, index]
-        trace.left_hours[hour, index] = refilled_hours(stores[index], left_hours, days[hour] - days[since])
+_NEVER = -1
 
 
 @inlined
 def _are_settled(stores: Records, trace: Trace, hour: int) -> bool:
-    """Returns whether every store is full, but for tanks with a reserve, which the screen does not count on."""
+    """Returns whether every store is full, but for the slow tanks, which the screen does not count on."""
     is_settled = True
     for index in range(stores.size):
-        is_settled &= stores[index].reserve_hours > 0 or trace.left_hours[hour, index] == stores[index].full_hours
+        is_settled &= stores[index].is_slow or trace.left_hours[hour, index] == stores[index].full_hours
     return is_settled
 
 
@@ -46,39 +38,42 @@ def _draw_ahead(
 
 
 @lean_subroutine
-def _follow_window(
+def _follow_days(
     season: SeasonArrays, bounds: Ints, added_mw: float, sample: int, run: int, day: int, draw: Draw, trace: Trace
-) -> tuple[int, int, int]:
-    """Returns the day after a window, the hour that the stores have reached, and what the window comes to.
+) -> tuple[int, int, int, int, int]:
+    """Dispatches from a day at risk until one that is not begins with the stores settled, at the highest load.
 
-    A window runs from a day at risk until one that is not begins with the stores settled at every load level.
+    It returns the day after those, and the hour that the stores have reached. Then come the window that holds every
+    shortfall and every draw on a reserve, from settled stores to settled stores, and the end of its last short hour.
     """
     first, stores = season.run_bounds[run], season.stores
     days, start = season.days[first:], bounds[day] - first
-    has_reserves = False
+    has_slow_tanks = False
     for index in range(stores.size):
-        has_reserves |= stores[index].reserve_hours > 0
-    drawn = reached = start
-    is_settled, awaits_midnight, last_deficit_day, found = _are_settled(stores, trace, start), False, -1, _NO_MATTER
-    while day < bounds.size - 1 and (draw.at_risk[day] or not is_settled or awaits_midnight):
+        has_slow_tanks |= stores[index].is_slow
+    drawn = reached = unsettled_since = start
+    is_settled, matters, deficit_day = _are_settled(stores, trace, start), False, _NEVER
+    opens = closes = short_until = _NEVER
+    while day < bounds.size - 1 and (draw.at_risk[day] or not is_settled):
         if bounds[day] - first == drawn:
             drawn = _draw_ahead(season, bounds, sample, run, start, day, draw, trace)
         for hour in range(bounds[day] - first, bounds[day + 1] - first):
             trace.margin_mw[hour] = season.least_spare_mw[first + hour] - draw.lost_mw[hour]
-            if trace.margin_mw[hour] + added_mw < 0:
-                last_deficit_day = days[hour]
-            elif is_settled:
-                continue
-            if reached < hour:
-                _wait(stores, trace, days, reached, hour)
-            reached = hour + 1
-            is_settled = dispatch_hour(stores, trace, hour, added_mw)
-            is_settled = is_settled or (has_reserves and _are_settled(stores, trace, reached))
-            if trace.level_hours[hour] < 0:
-                found = max(found, _IS_SHORT if trace.shortfall_mw[hour] > SHORT_MW else _BURNS_RESERVE)
+            if is_settled:
+                if trace.margin_mw[hour] + added_mw >= 0:
+                    continue
+                wait(stores, trace, reached, hour, days[hour] - days[reached])
+                unsettled_since, matters = hour, False
+            is_settled, reached = pass_hour(stores, trace, hour, added_mw), hour + 1
+            if has_slow_tanks:  # what they gave from above their reserves is back at midnight
+                deficit_day = days[hour] if trace.margin_mw[hour] + added_mw < 0 else deficit_day
+                is_settled = deficit_day != trace.days[reached] and _are_settled(stores, trace, reached)
+            matters |= trace.level_hours[hour] < 0 if has_slow_tanks else trace.shortfall_mw[hour] > SHORT_MW
+            if matters:
+                opens, closes = unsettled_since if opens == _NEVER else opens, reached
+                short_until = reached if trace.shortfall_mw[hour] > SHORT_MW else short_until
         day += 1
-        awaits_midnight = has_reserves and last_deficit_day == trace.days[bounds[day] - first]
-    return day, reached, found
+    return day, reached, opens, closes, short_until
 
 
 @subroutine
@@ -91,28 +86,29 @@ def _search_run(
     trace: Trace,
     found: list[tuple[int, int, int, int, int]],
 ) -> None:
-    """Appends the windows that are short, and those before them in a chain that burn a tank's reserve."""
+    """Appends a run's chains. Each ends with its last short hour, and one that has none is left out."""
     bounds = screen.day_bounds[screen.run_days[run] : screen.run_days[run + 1] + 1]
-    first, day, reached, joins, needed = season.run_bounds[run], 0, 0, 0, len(found)
+    days, added_mw = season.days[season.run_bounds[run] :], screen.added_mw - SLACK_MW
+    day, reached, joins, needed, last_short = 0, 0, 0, len(found), found[-1]
     open_chain(season.stores, trace, True, 0)
-    while day < bounds.size - 1:
-        if not draw.at_risk[day]:
+    while day < bounds.size:
+        is_over = day == bounds.size - 1
+        if not (is_over or draw.at_risk[day]):
             day += 1
             continue
-        start = bounds[day] - first
-        _wait(season.stores, trace, season.days[first:], reached, start)
-        if are_full(season.stores, trace, start):
-            joins = 0
+        start = bounds[day] - bounds[0]
+        if is_over or wait(season.stores, trace, reached, start, days[start] - days[reached]):
             while len(found) > needed:
                 found.pop()
-        day, reached, comes_to = _follow_window(
-            season, bounds, screen.added_mw - SLACK_MW, sample, run, day, draw, trace
-        )
-        if comes_to != _NO_MATTER:
-            found.append((sample, run, start, bounds[day] - first, joins))
-            joins, needed = 1, len(found) if comes_to == _IS_SHORT else needed
-    while len(found) > needed:
-        found.pop()
+            found[-1], joins = last_short, 0
+            if is_over:
+                return
+        day, reached, opens, closes, short_until = _follow_days(season, bounds, added_mw, sample, run, day, draw, trace)
+        if opens != _NEVER:
+            found.append((sample, run, opens, closes, joins))
+            if short_until != _NEVER:
+                needed, last_short = len(found), (sample, run, opens, short_until, joins)
+            joins = 1
 
 
 @kernel
