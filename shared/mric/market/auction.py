@@ -1,7 +1,7 @@
 """The auction clears offers of native capacity against demand curves in MRIC. MRI paper, sections II.E and II.F."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
 
@@ -10,12 +10,15 @@ import numpy as np
 from mric.common.faults import BadInput, Fault, hint_for_stray, quote
 from mric.common.rounding import ZERO, cents, exact, total
 from mric.market.demand import Capacity, Curve, ZoneDemand
-from mric.market.solver import DIGITS, DemandBid, MricOffer, Polyline, equilibrium
+from mric.market.solver import DIGITS, Curves, MricOffer, Polyline, equilibrium, summed
 from mric.tables.market import CapacityOffer
 from mric.tables.schema import SYSTEM_ZONE
 
 TOLERANCE_MW = 1e-6  # `mcap_mw` is published to six decimals
 GRAIN = Decimal("1e-15")  # prices and quantities are rounded to this, which hides the width of a tie
+
+Place = tuple[str | None, str]  # a fuel, or None for firm MW, and a zone
+BlockPart = tuple[int, str | None, Decimal]  # a block's number, a fuel likewise, and native MW
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,21 @@ class Seller:
     capacity_mw: float  # native
     mric_mw: float  # of all of that capacity, against perfect capacity
     blocks: Sequence[OfferBlock]
+    fuel: str | None = None  # if that has a demand curve
+    firm_mw: float = 0.0  # native
+
+    def parts(self) -> Iterator[BlockPart]:
+        """Yields each block's number with its firm MW, and then with the fuel and the rest of its MW.
+
+        The cheapest MW are the firm ones (ours), so that a unit that sells in part sells those first.
+        """
+        left_mw = exact(self.firm_mw) if self.fuel else Decimal("Infinity")
+        for number, block in sorted(enumerate(self.blocks), key=lambda numbered: numbered[1].price):
+            firm_mw = min(exact(block.mw), left_mw)
+            left_mw -= firm_mw
+            yield number, None, firm_mw
+            if self.fuel:
+                yield number, self.fuel, exact(block.mw) - firm_mw
 
     def mric_per_mw(self, reference_rmri: float) -> float:
         """Returns `MRIC / capacity / the reference's rMRI`. MRI paper, section II.E."""
@@ -52,12 +70,15 @@ class Award:
     block_mw: list[float]  # native
     mric_mw: float  # against the reference
     monthly_payment: Decimal
+    non_firm_mw: float  # the part of the award that is under its fuel's curve
+    non_firm_mric_mw: float
 
 
 @dataclass(frozen=True)
 class Clearing:
     prices: dict[str, float]  # $/MW-month of MRIC against the reference
     awards: list[Award]  # one for each seller
+    non_firm_prices: dict[tuple[str, str], float]  # by fuel and zone
 
 
 def sound_offers(
@@ -119,44 +140,72 @@ def as_seller(capacity: Capacity, offers: Sequence[CapacityOffer], zones: Mappin
 
 
 def clear_auction(
-    zones: Sequence[AuctionZone], sellers: Sequence[Seller], price_cap: float | None = None, reference_rmri: float = 1.0
+    zones: Sequence[AuctionZone],
+    sellers: Sequence[Seller],
+    price_cap: float | None = None,
+    reference_rmri: float = 1.0,
+    fuels: Mapping[str, Curve] | None = None,
 ) -> Clearing:
     """Returns the awards at which no block loses money and none forgoes any. Each zone must come after its parent.
 
     A block enters as `MW × rMRI` at `price / rMRI`, which keeps its total cost, and one without MRIC sells nothing.
-    A block above `price_cap`, which is for a MW of perfect capacity, is never awarded, and no price passes that cap
-    (recalled). A month's payment is `awarded MRIC × the zone's price`, rounded once (ours). With another reference,
-    every quantity is divided by its rMRI and every price multiplied by it.
+    For non-firm MW, the price of their fuel's curve adds to their zone's (Non-firm Gas Capacity Demand Curve, slides 5
+    and 23). A block above `price_cap`, which is for a MW of perfect capacity, is never awarded, and every price lies
+    between zero and that cap (draft tariff, III.15.4.2.2(c) and (m)). A month's payment is `awarded MRIC × its price`,
+    rounded once (ours). With another reference, every quantity is divided by its rMRI and every price multiplied by it.
     """
     with localcontext(Context(prec=DIGITS)):
-        reference = exact(reference_rmri)
-        index = {zone.name: at for at, zone in enumerate(zones)}
+        reference, fuels = exact(reference_rmri), fuels or {}
         cap = Decimal("Infinity") if price_cap is None else exact(price_cap) * reference
+        curves = [_polyline(curve, reference) for curve in (*(zone.curve for zone in zones), *fuels.values())]
+        under = _curves_by_place(zones, list(fuels))
         rmris = [
             exact(one.mric_mw) / exact(one.capacity_mw) / reference if one.capacity_mw else ZERO for one in sellers
         ]
         offers = {
-            (at, number): MricOffer(index[seller.zone], exact(block.mw) * rmri, exact(block.price) / rmri)
+            (at, number, fuel): MricOffer(under[fuel, seller.zone], mw * rmri, price)
             for at, (seller, rmri) in enumerate(zip(sellers, rmris, strict=True))
-            for number, block in enumerate(seller.blocks)
-            if rmri > 0 and block.mw > 0 and exact(block.price) / rmri <= cap + GRAIN
+            for number, fuel, mw in seller.parts()
+            if rmri > 0 and mw > 0 and (price := exact(seller.blocks[number].price) / rmri) <= cap + GRAIN
         }
-        prices, found = equilibrium([_bid(zone, index, reference) for zone in zones], list(offers.values()))
-        prices, shares = [min(max(price, ZERO), cap) for price in prices], dict(zip(offers, found, strict=True))
-        awards = []
+        added, found = equilibrium(curves, list(offers.values()))
+        prices = {place: min(max(summed(added, own), ZERO), cap) for place, own in under.items()}
+        shares, awards = dict(zip(offers, found, strict=True)), []
         for at, seller in enumerate(sellers):
-            blocks_mw = [exact(block.mw) * shares.get((at, n), ZERO) for n, block in enumerate(seller.blocks)]
-            mric_mw = total(blocks_mw) * rmris[at]
-            payment = cents(mric_mw * prices[index[seller.zone]])
-            awards.append(Award([_as_float(mw) for mw in blocks_mw], _as_float(mric_mw), payment))
-        return Clearing({zone.name: _as_float(price) for zone, price in zip(zones, prices, strict=True)}, awards)
+            sold = [(number, fuel, mw * shares.get((at, number, fuel), ZERO)) for number, fuel, mw in seller.parts()]
+            awards.append(_award(seller, rmris[at], sold, prices))
+        return Clearing(
+            {zone: _as_float(price) for (fuel, zone), price in prices.items() if not fuel},
+            awards,
+            {(fuel, zone): _as_float(price) for (fuel, zone), price in prices.items() if fuel},
+        )
+
+
+def _curves_by_place(zones: Sequence[AuctionZone], fuels: Sequence[str]) -> dict[Place, Curves]:
+    """Returns the curves that a MW in each place counts under. The zones' are numbered first, and then the fuels'."""
+    under: dict[Place, Curves] = {}
+    for at, zone in enumerate(zones):
+        own = under[None, zone.name] = (*(under[None, zone.parent] if zone.parent else ()), at)
+        under |= {(fuel, zone.name): (*own, number) for number, fuel in enumerate(fuels, start=len(zones))}
+    return under
+
+
+def _award(seller: Seller, rmri: Decimal, sold: Sequence[BlockPart], prices: Mapping[Place, Decimal]) -> Award:
+    blocks_mw = [total(mw for number, _, mw in sold if number == at) for at in range(len(seller.blocks))]
+    non_firm_mw = total(mw for _, fuel, mw in sold if fuel)
+    return Award(
+        [_as_float(mw) for mw in blocks_mw],
+        _as_float(total(blocks_mw) * rmri),
+        cents(total(mw * rmri * prices[fuel, seller.zone] for _, fuel, mw in sold)),
+        _as_float(non_firm_mw),
+        _as_float(non_firm_mw * rmri),
+    )
 
 
 def _as_float(number: Decimal) -> float:
     return float(number.quantize(GRAIN)) + 0.0
 
 
-def _bid(zone: AuctionZone, index: Mapping[str, int], reference: Decimal) -> DemandBid:
-    quantities_mw = [exact(mw) / reference for mw in zone.curve.quantity_mw]
-    prices = [exact(price) * reference for price in zone.curve.price]
-    return DemandBid(Polyline(quantities_mw, prices), None if zone.parent is None else index[zone.parent])
+def _polyline(curve: Curve, reference: Decimal) -> Polyline:
+    quantities_mw = [exact(mw) / reference for mw in curve.quantity_mw]
+    return Polyline(quantities_mw, [exact(price) * reference for price in curve.price])
