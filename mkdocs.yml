@@ -62,6 +62,7 @@ nav:
       - method/zones.md
       - method/demand-curves.md
       - method/auction.md
+      - method/gas.md
       - method/deliverability.md
       - method/settlement.md
       - method/pay-for-performance.md

@@ -13,7 +13,16 @@ from mric.scenarios.scenario import BASE
 from mric.scenarios.sweep_tables import SWEEP_ACCREDITATION, SWEEP_ADEQUACY, Sweep
 from mric.tables.accreditation import ACCREDITATION, ADEQUACY
 from mric.tables.comparison import METHODS
-from mric.tables.market import AUCTION_AWARDS, AUCTION_PRICES, CIR_SCHEDULE, DELIVERABILITY, DEMAND_CURVES, REQUIREMENTS
+from mric.tables.market import (
+    AUCTION_AWARDS,
+    AUCTION_PRICES,
+    CIR_SCHEDULE,
+    DELIVERABILITY,
+    DEMAND_CURVES,
+    FUEL_CURVES,
+    FUEL_PRICES,
+    REQUIREMENTS,
+)
 from mric.tables.registry import ADCR
 from mric.tables.schema import SYSTEM_ZONE, ResultRow, RowsOf
 from mric.tables.zonal import CAPACITY_ZONE_SUPPLY, INTERFACE_USE, NETWORK_ADEQUACY, ZONAL_ADEQUACY, ZONE_SHIFTS
@@ -291,10 +300,16 @@ def print_curves(rows_of: RowsOf, folder: Path) -> None:
         "Native area $/month": ("area", 0),
         "MRIC area $/month": ("mric_area", 0),
     }
+    relief: dict[str, Figure] = {"Tie benefits MW": ("tie_benefits_mw", 1), "OP-4 relief MW": ("op4_relief_mw", 1)}
+    relieved = [row for row in requirements if row["tie_benefits_mw"] or row["op4_relief_mw"]]
+    non_firm: dict[str, Figure] = {"MRIC MW": ("mric_mw", 1), "Added to the MRIC price": ("mric_price", 2)}
+    fuels = groupby(rows_of(FUEL_CURVES), lambda row: f"Non-firm {row['fuel']} in {row['season']}")
     priced = [row for row in requirements if row["zone"] == SYSTEM_ZONE and row["voll"]]
     tables = [
         *(_curve(*key, list(rows)) for key, rows in groupby(points, lambda row: (row["season"], row["zone"]))),
+        *(rows_table(title, rows, {}, non_firm) for title, rows in fuels),
         rows_table("Requirement", requirements, BY_ZONE, quantities),
+        rows_table("Taken off the requirement", relieved, {"Season": "season"}, relief),
         rows_table("The system's prices", priced, {"Season": "season"}, money),
     ]
     _print(tables, [*_notes(requirements), f"Prices are in $/MW-month. {STANDARD_ERROR}"], folder)
@@ -325,11 +340,24 @@ def print_auction(rows_of: RowsOf, folder: Path) -> None:
     }
     paid: dict[str, Figure] = {"MRIC price": ("mric_price", 2), "$ a month": ("monthly_payment", 2)}
     required: dict[str, Figure] = {"Required MRIC MW": ("requirement_mric_mw", 1)}
-    tables = [rows_table("Auction", zones, BY_ZONE, sold | required | paid)]
+    discounted: dict[str, Figure] = {"MRIC price": ("mric_price", 2), "Discount": ("discount", 2)}
+    parts: dict[str, Figure] = {
+        "Firm MRIC MW": ("firm_mric_mw", 1),
+        "Firm price": ("mric_price", 2),
+        "Non-firm MRIC MW": ("non_firm_mric_mw", 1),
+        "Non-firm price": ("non_firm_mric_price", 2),
+    }
+    by_fuel = {"Season": "season", "Fuel": "fuel", "Zone": "zone"}
+    tables = [
+        rows_table("Auction", zones, BY_ZONE, sold | required | paid),
+        rows_table("Non-firm fuel", _system_first(rows_of(FUEL_PRICES)), by_fuel, sold | discounted),
+    ]
     for season in SEASONS:
         rows = [row for row in awards if row["season"] == season]
         labels = {"Resource": "resource_id", "Zone": "zone"}
         tables.append(rows_table(*_largest(f"Awards in {season}", rows, "awarded_mric_mw"), labels, sold | paid))
+        burning = _largest(f"Awards with a limited fuel in {season}", [r for r in rows if r["fuel"]], "awarded_mric_mw")
+        tables.append(rows_table(*burning, {"Resource": "resource_id", "Fuel": "fuel"}, parts))
     lines = _notes(zones)
     if takers := {row["resource_id"] for row in awards if "price_taker" in (row["notes"] or "")}:
         lines.append(f"Resources without a row in capacity_offers for a season take any price: {len(takers):,}.")

@@ -11,8 +11,8 @@ from mric.common.faults import BadInput
 from mric.files.case import read_case
 from mric.graph.memory import MemoryContext
 from mric.market.demand import never_rising
-from mric.market.prices import pricing
-from mric.market.steps.curves import scaled_supplies
+from mric.market.prices import BasisSeason, pricing
+from mric.market.steps.supply import scaled_supplies
 from mric.pipeline import accredit
 from mric.study.market import MarketSettings
 from tests.market.cases import DAY, passive, study, tables
@@ -62,7 +62,7 @@ def test_voll_is_set_so_that_the_price_at_the_criterion_is_net_cone(tmp_path, ba
     [("summer", 2026, 7359, 12_761), ("winter", 2026, 7359, 12_761), ("summer", 2020, 11_640, 18_624)],
 )
 def test_prices_default_to_those_reported_for_the_delivery_season(season, year, net_cone, starting_price):
-    found = pricing(MarketSettings(), SeasonYear(season, year), rmri=0.8, mric_mri_hours=0.5)
+    found = pricing(MarketSettings(), SeasonYear(season, year), [BasisSeason(rmri=0.8, mric_mri_hours=0.5)])
 
     assert (found.net_cone, found.starting_price) == (net_cone, starting_price)
     assert (found.voll, found.mric_cap) == pytest.approx((net_cone * 6 / 0.4, starting_price / 0.8))

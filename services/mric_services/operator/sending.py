@@ -20,6 +20,7 @@ from mric.files.case import Case
 from mric.files.records import Block, Record, Version, block_record, version_record
 from mric.files.rows import KeyedRows, TableRows, new_rows, records_of
 from mric.tables.accreditation import OUTAGE_RATES, PROFILES, STUDY_LOAD
+from mric.tables.market import FUEL_LIMITS
 from mric.tables.passive import BTM_PV, END_USE_LOAD, WEATHER
 from mric.tables.schema import RowTable, SeriesTable, Table
 from mric_services.common.settings import Settings
@@ -35,7 +36,7 @@ from mric_services.store.view import check_can_work, connect_redis, discard_view
 SEND_DEADLINE_S = 30.0
 PACKED_RECORDS = 500
 TICK_S = 0.25
-WEATHER_YEARS = (STUDY_LOAD, PROFILES, BTM_PV, END_USE_LOAD, WEATHER, OUTAGE_RATES)
+WEATHER_YEARS = (STUDY_LOAD, PROFILES, BTM_PV, END_USE_LOAD, WEATHER, OUTAGE_RATES, FUEL_LIMITS)
 EVENT_KEYS = ("interval_start", "day")
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-from mric.checks import demand, readings, registry, series, settlement, supply_and_load
+from mric.checks import demand, market, readings, registry, series, settlement, supply_and_load
 from mric.checks.places import Check, located
 from mric.common.faults import MOST_ALIKE, BadInput, Fault
 from mric.graph.memory import CaseContext
@@ -45,6 +45,7 @@ CHECKS: tuple[Check, ...] = (
     supply_and_load.weights_without_load,
     supply_and_load.idle_outage_inputs,
     supply_and_load.unused_ratings,
+    *market.CHECKS,
     *settlement.CHECKS,
 )
 BEARING_ON_SETTLEMENT: tuple[Check, ...] = (

@@ -46,7 +46,7 @@ from mric.tables.schema import (
 
 # Where the repeated hour has one value, these need it for both passes, since a weather year must be whole.
 _TABLES_OF_WHOLE_YEARS = frozenset(
-    {"study_load", "system_load", "profiles", "outage_rates", "btm_pv", "end_use_load", "weather"}
+    {"study_load", "system_load", "profiles", "outage_rates", "fuel_limits", "btm_pv", "end_use_load", "weather"}
 )
 # In these it may be the sum of both passes, so it is a gap. In any other, hour ending 2 is the first pass.
 _METERED_TABLES = frozenset({"meter_reads", "performance", "meter_corrections", "dg_net_supply", "load_obligations"})

@@ -9,7 +9,8 @@ import numpy as np
 
 from mric.common.faults import BadInput, Fault, hint_for_stray, quote
 from mric.common.rounding import ZERO, cents, exact, total
-from mric.market.demand import Capacity, Curve, ZoneDemand
+from mric.market.capacity import Capacity
+from mric.market.demand import Curve, FuelDemand, SeasonDemand, ZoneDemand
 from mric.market.solver import DIGITS, Curves, MricOffer, Polyline, equilibrium, summed
 from mric.tables.market import CapacityOffer
 from mric.tables.schema import SYSTEM_ZONE
@@ -42,7 +43,7 @@ class OfferBlock:
 class Seller:
     zone: str  # the innermost that holds it
     capacity_mw: float  # native
-    mric_mw: float  # of all of that capacity, against perfect capacity
+    mric_mw: float  # that all of that capacity may sell, against perfect capacity
     blocks: Sequence[OfferBlock]
     fuel: str | None = None  # if that has a demand curve
     firm_mw: float = 0.0  # native
@@ -59,6 +60,14 @@ class Seller:
             yield number, None, firm_mw
             if self.fuel:
                 yield number, self.fuel, exact(block.mw) - firm_mw
+
+    @property
+    def offered_mw(self) -> float:
+        return sum(block.mw for block in self.blocks)
+
+    @property
+    def non_firm_offered_mw(self) -> float:
+        return float(total(mw for _, fuel, mw in self.parts() if fuel))
 
     def mric_per_mw(self, reference_rmri: float) -> float:
         """Returns `MRIC / capacity / the reference's rMRI`. MRI paper, section II.E."""
@@ -108,35 +117,37 @@ def sound_offers(
     return sound, faults
 
 
-def bad_reference(name: str, why: str) -> BadInput:
-    return BadInput(Fault(f"market.reference = {quote(name)}: {why}"))
+def bad_unit(setting: str, name: str, why: str) -> BadInput:
+    return BadInput(Fault(f"market.{setting} = {quote(name)}: {why}"))
 
 
 def rmri_of_reference(name: str | None, capacities: Mapping[str, Capacity], season: str) -> float:
-    """Returns the reference unit's `MRIC / MCap`, as published, or 1 for perfect capacity. MRI paper, section II.E."""
+    """Returns the reference unit's `sellable MW / MCap`, or 1 for perfect capacity. MRI paper, section II.E."""
     if name is None:
         return 1.0
     unit = capacities.get(name)
-    if not (unit and unit.mric_mw and unit.mcap_mw):
-        raise bad_reference(name, f"has no MRIC in {season}, so nothing can be stated in its MW")
-    return unit.mric_mw / unit.mcap_mw
+    if not (unit and unit.sellable_mw and unit.mcap_mw):
+        raise bad_unit("reference", name, f"has no MRIC in {season}, so nothing can be stated in its MW")
+    return unit.sellable_mw / unit.mcap_mw
 
 
-def auction_zones(zones: Mapping[str, ZoneDemand]) -> list[AuctionZone]:
-    """Returns each zone with its MRIC curve. One that has no curve adds nothing to the price around it."""
-    level = Curve(np.zeros(1), np.zeros(1))
-    return [
-        AuctionZone(name, (zone.demand and zone.demand.mric_curve()) or level, zone.parent)
-        for name, zone in zones.items()
-    ]
+def auction_curves(demand: SeasonDemand) -> tuple[list[AuctionZone], dict[str, Curve]]:
+    """Returns each zone with its curve, and each fuel's curve. A zone without one adds nothing to the price."""
+
+    def curve(area: ZoneDemand | FuelDemand) -> Curve:
+        sold = demand.as_sold(area)
+        return (sold and sold.mric_curve()) or Curve(np.zeros(1), np.zeros(1))
+
+    zones = [AuctionZone(name, curve(zone), zone.parent) for name, zone in demand.zones.items()]
+    return zones, {name: curve(fuel) for name, fuel in demand.fuels.items()}
 
 
-def as_seller(capacity: Capacity, offers: Sequence[CapacityOffer], zones: Mapping[str, ZoneDemand]) -> Seller:
+def as_seller(capacity: Capacity, offers: Sequence[CapacityOffer], demand: SeasonDemand) -> Seller:
     """Places a resource in the innermost zone that holds it. One with no offer sells all it has at any price (ours)."""
-    mcap_mw = capacity.mcap_mw or 0.0
+    mcap_mw, fuel = capacity.mcap_mw or 0.0, capacity.fuel if capacity.fuel in demand.fuels else None
     blocks = [OfferBlock(offer.mw, offer.price) for offer in offers] or [OfferBlock(mcap_mw, 0.0)]
-    around = [SYSTEM_ZONE, *(name for name, zone in zones.items() if capacity.zone in zone.members)]
-    return Seller(around[-1], mcap_mw, capacity.mric_mw or 0.0, blocks)
+    around = [SYSTEM_ZONE, *(name for name, zone in demand.zones.items() if capacity.zone in zone.members)]
+    return Seller(around[-1], mcap_mw, capacity.for_sale_mw, blocks, fuel, capacity.firm_mw)
 
 
 def clear_auction(

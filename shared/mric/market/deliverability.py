@@ -56,7 +56,7 @@ def given_rating_and_eford(
     """Returns the class's rating, if one is given, and EFORd: the unit's, the class's, or the outage rate (ours)."""
     given = [row for label in (own_class(unit), unit_class(unit)) for row in ratings if row.key == label]
     efords = [*(row.eford for row in own_efords), *(row.eford for row in given)]
-    eford = next((eford for eford in efords if eford is not None), unit.forced_outage_rate)
+    eford = next((eford for eford in efords if eford is not None), unit.season_outage_rate(season))
     return given[0].season_rating(season) if given else None, eford
 
 

@@ -4,8 +4,7 @@ They follow section II.B of the MRI paper: adequacy is simulated as all of the b
 proportion, and each scale is a point on the curve.
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
@@ -14,11 +13,12 @@ import numpy as np
 from mric.adequacy.model import SeasonOutcome, SeasonSystem
 from mric.common.arrays import Floats
 from mric.common.calendar import PEAK_KINDS
-from mric.common.disclosure import ALL, Part, narrowest, open_to
+from mric.common.disclosure import ALL
 from mric.common.estimates import Estimate
 from mric.common.losses import with_losses
 from mric.common.notes import NO_MRI_HOURS, Note
-from mric.common.notes.market import CLOSING_POINT, MEETS_CAP, NO_SUPPLY, PASSIVE_LEFT_OUT
+from mric.common.notes.market import CLOSING_POINT, MEETS_CAP, NO_SUPPLY
+from mric.market.capacity import Capacity, passive_mric_mw, sellable_per_mric
 from mric.market.prices import Pricing, monthly_price
 from mric.tables.registry import ADCR
 from mric.tables.schema import SYSTEM_ZONE
@@ -46,7 +46,7 @@ class ScaledSupply:
 class ScaledSupplies:
     simulation_id: str
     perfect_capacity_mw: float
-    mric_mw: float | None  # of the whole base case; None without an MRI hour
+    mric_mw: float | None  # of the whole base case, as it is accredited; None without an MRI hour
     supplies: list[ScaledSupply]  # in order of scale; empty unless that MRIC is above zero
 
 
@@ -105,7 +105,7 @@ class DemandPoint:
 
 @dataclass(frozen=True)
 class Demand:
-    """This is what the system, or a zone, would pay for capacity. A zone's price adds to that of what surrounds it."""
+    """This is what the system would pay for capacity, or what a zone or a fuel adds to that price."""
 
     native_mw: float  # the base case's resources
     mric_mw: float
@@ -118,6 +118,11 @@ class Demand:
     def rmri(self) -> float:
         """Returns `total MRIC / total native MW`, the weighted mean of its resources' rMRIs. MRI paper, equation 18."""
         return self.mric_mw / self.native_mw
+
+    @property
+    def base_mri_hours(self) -> float:
+        """Returns the MRI of a MW of MRIC in the base case, which is a point of the system's curve."""
+        return next(point.mri_hours for point in self.points if point.scale == 1)
 
     def quantity_mric_mw(self, scale: float) -> float:
         """Returns `scale × MRIC + passive MRIC`, since passive resources are in the net load and also sell (ours)."""
@@ -145,11 +150,21 @@ class Demand:
         return Curve(np.array(quantities_mw), prices * mric_per_mw)
 
     def priced(self, pricing: Pricing) -> "Demand":
-        """Returns the demand with prices, and with a point where the starting price begins to cap them (recalled)."""
-        points = self.points
+        """Returns the demand with prices, and with a point where the starting price begins to cap them."""
+        points = [point for point in self.points if point.note != MEETS_CAP]
         if pricing.voll is not None and pricing.mric_cap is not None:
             points = _with_point_at(points, pricing.mric_cap / monthly_price(pricing.voll, 1.0))
         return replace(self, points=points, voll=pricing.voll, mric_cap=pricing.mric_cap)
+
+    def as_sold(self, own_ratio: float, system_ratio: float, pricing: Pricing) -> "Demand":
+        """Returns the demand for what is sold in the transition. Each ratio is of sellable MW to MRIC.
+
+        Demand must move with supply, and the cap stays (Transition Mechanism, slides 16 and 7). The rule is ours:
+        quantities grow by the curve's own ratio, and prices fall by the system's, so that they still add up.
+        """
+        points = [replace(point, mri_hours=point.mri_hours / system_ratio) for point in self.points]
+        grown = replace(self, mric_mw=self.mric_mw * own_ratio, passive_mric_mw=self.passive_mric_mw * own_ratio)
+        return replace(grown, points=points).priced(pricing)
 
 
 def _with_point_at(points: list[DemandPoint], mri_hours: float) -> list[DemandPoint]:
@@ -185,17 +200,6 @@ def system_points(supplies: Sequence[ScaledSupply], mric_mw: float) -> list[Dema
 
 
 @dataclass(frozen=True)
-class Capacity:
-    """This is a resource as the table `accreditation` publishes it, so that anyone can check a payment against that."""
-
-    kind: str
-    zone: str
-    participant_id: str | None
-    mcap_mw: float | None
-    mric_mw: float | None
-
-
-@dataclass(frozen=True)
 class ZoneDemand:
     """This is what the system or a capacity zone holds in the base case, with its demand if it has a curve."""
 
@@ -206,7 +210,19 @@ class ZoneDemand:
     passive_mric_mw: float | None
     demand: Demand | None
     notes: list[Note]
+    sellable_per_mric: float = 1.0
+    tie_benefits_mw: float | None = None  # the system's alone
+    op4_relief_mw: float | None = None
     open_to: str = ALL
+
+
+@dataclass(frozen=True)
+class FuelDemand:
+    """This is what a limited fuel's curve adds to the price of its non-firm MW."""
+
+    demand: Demand
+    sellable_per_mric: float
+    open_to: str
 
 
 @dataclass(frozen=True)
@@ -214,19 +230,19 @@ class SeasonDemand:
     simulation_id: str
     zones: dict[str, ZoneDemand]  # the system first, and each capacity zone after its parent
     pricing: Pricing  # empty if the system has no curve
+    fuels: dict[str, FuelDemand]
 
-
-def passive_mric_mw(capacities: Iterable[Capacity]) -> tuple[float, list[Note]]:
-    """Returns the summed MRIC of the passive resources, with a note if any has none."""
-    mrics_mw = [capacity.mric_mw for capacity in capacities if capacity.kind in PEAK_KINDS]
-    notes = [PASSIVE_LEFT_OUT(count=mrics_mw.count(None))] if None in mrics_mw else []
-    return sum(filter(None, mrics_mw), 0.0), notes
+    def as_sold(self, area: ZoneDemand | FuelDemand) -> Demand | None:
+        """Returns the demand that the auction clears against."""
+        system_ratio = self.zones[SYSTEM_ZONE].sellable_per_mric
+        return area.demand and area.demand.as_sold(area.sellable_per_mric, system_ratio, self.pricing)
 
 
 def system_demand(scaled: ScaledSupplies, capacities: Collection[Capacity], loss_factor: float) -> ZoneDemand:
     """Returns the system's demand. Its native MW are `perfect capacity + units' capacity + ADCRs' MCap with losses`.
 
-    MRI paper, equation 11. What counts in that sum is ours.
+    MRI paper, equation 11. What counts in that sum is ours. Tie benefits and OP-4 relief do not, since they sell
+    nothing and lower what must be bought (tariff, III.12.7.4).
     """
     native_mw = scaled.perfect_capacity_mw + sum(
         with_losses(capacity.mcap_mw or 0.0, loss_factor) if capacity.kind == ADCR else capacity.mcap_mw or 0.0
@@ -239,7 +255,7 @@ def system_demand(scaled: ScaledSupplies, capacities: Collection[Capacity], loss
     if not scaled.supplies or native_mw <= 0:
         return ZoneDemand(None, (), native_mw, scaled.mric_mw, passive_mw, None, [NO_SUPPLY, *notes])
     demand = Demand(native_mw, scaled.mric_mw, passive_mw, system_points(scaled.supplies, scaled.mric_mw))
-    return ZoneDemand(None, (), native_mw, scaled.mric_mw, passive_mw, demand, notes)
+    return ZoneDemand(None, (), native_mw, scaled.mric_mw, passive_mw, demand, notes, sellable_per_mric(capacities))
 
 
 def zonal_demands(curves: Mapping[str, ExtraMriCurve], capacities: Collection[Capacity]) -> dict[str, ZoneDemand]:
@@ -252,39 +268,17 @@ def zonal_demands(curves: Mapping[str, ExtraMriCurve], capacities: Collection[Ca
     zones = {}
     for name, parent in parents(members).items():
         curve, area, demand = curves[name], curves[name].area, None
-        passive_mw, notes = passive_mric_mw(capacity for capacity in capacities if capacity.zone in area.members)
+        within = [capacity for capacity in capacities if capacity.zone in area.members]
+        passive_mw, notes = passive_mric_mw(within)
         if area.native_mw > 0 and area.mric_mw > 0:
             columns = np.column_stack([curve.scales, curve.extra_mri_hours, curve.extra_mri_se]).tolist()
             points = [DemandPoint(scale, hours, None if np.isnan(se) else se) for scale, hours, se in columns]
             demand = Demand(area.native_mw, area.mric_mw, passive_mw, points)
-        notes = notes if demand else [NO_SUPPLY, *notes]
+        notes, ratio = notes if demand else [NO_SUPPLY, *notes], sellable_per_mric(within)
         zones[name] = ZoneDemand(
-            parent or SYSTEM_ZONE, area.members, area.native_mw, area.mric_mw, passive_mw, demand, notes
+            parent or SYSTEM_ZONE, area.members, area.native_mw, area.mric_mw, passive_mw, demand, notes, ratio
         )
     return zones
-
-
-def zone_readers(zones: Mapping[str, ZoneDemand], *pools: Sequence[tuple[Capacity, float | None]]) -> dict[str, str]:
-    """Returns who may see each zone's totals of these pools, each of which gives some resources' sizes.
-
-    Totals can be taken from one another. So every capacity zone's are closed if they would leave a few participants
-    alone in any part that their boundaries cut out.
-    """
-    whole, parts = [], defaultdict[tuple[int, tuple[bool, ...]], list[Part]](list)
-    for number, pool in enumerate(pools):
-        whole.append(open_to((capacity.participant_id, size) for capacity, size in pool))
-        for capacity, size in pool:
-            place = tuple(capacity.zone in zone.members for zone in zones.values())
-            parts[number, place].append((capacity.participant_id, size))
-    of_system, of_zones = narrowest(whole), narrowest(map(open_to, parts.values()))
-    return {name: of_system if name == SYSTEM_ZONE else of_zones for name in zones}
-
-
-def with_readers(zones: Mapping[str, ZoneDemand], capacities: Collection[Capacity]) -> dict[str, ZoneDemand]:
-    """Returns each zone's demand with who may see its quantities, which show the base case and the passive apart."""
-    base_case = [(capacity, capacity.mcap_mw) for capacity in capacities if capacity.kind not in PEAK_KINDS]
-    passive = [(capacity, capacity.mric_mw) for capacity in capacities if capacity.kind in PEAK_KINDS]
-    return {name: replace(zones[name], open_to=who) for name, who in zone_readers(zones, base_case, passive).items()}
 
 
 def parents(members: Mapping[str, Collection[str]]) -> dict[str, str | None]:

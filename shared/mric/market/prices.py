@@ -1,6 +1,8 @@
 """These rules turn MRI into money, by way of VOLL, Net CONE and the starting price. Prices are in $/MW-month."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 from mric.common.calendar import SeasonYear
 from mric.common.notes import Note
@@ -63,13 +65,29 @@ def is_above(price: float, other: float) -> bool:
 
 
 def monthly_price(voll: float, mri_hours: float) -> float:
-    """Returns `VOLL × MRI / 6`. MRI paper, equation 10; to pay a season's worth over its six months is ours."""
+    """Returns `VOLL × MRI / 6`. MRI paper, equation 10: a season's worth is paid over its six months."""
     return voll * mri_hours / SEASON_MONTHS
 
 
-def voll_from_net_cone(net_cone: float, mri_hours: float) -> float:
-    """Returns `Net CONE × 6 / MRI`, the $/MWh at which a MW with this MRI earns Net CONE (recalled)."""
-    return net_cone * SEASON_MONTHS / mri_hours
+@dataclass(frozen=True)
+class BasisSeason:
+    """This is one season of the MW that Net CONE and the starting price are for."""
+
+    rmri: float | None  # None without an MRI hour
+    mric_mri_hours: float  # of a MW of MRIC in the base case
+
+
+def voll_from_net_cone(net_cone: float, seasons: Sequence[BasisSeason]) -> float:
+    """Returns `Net CONE × 6 / the seasons' mean of (rMRI × MRI)`: the one $/MWh at which that MW earns Net CONE.
+
+    Impact Analysis: Market Clearing Preliminary Results, slides 10 and 12, and the minutes of May 2026.
+    """
+    return net_cone * SEASON_MONTHS / fmean((season.rmri or 0.0) * season.mric_mri_hours for season in seasons)
+
+
+def mric_cap(starting_price: float, seasons: Sequence[BasisSeason]) -> float:
+    """Returns `starting price / the seasons' mean rMRI`, which caps both. The same slides, number 12."""
+    return starting_price / fmean(season.rmri for season in seasons if season.rmri is not None)
 
 
 def _period(delivery: SeasonYear) -> str:
@@ -83,16 +101,15 @@ def why_no_prices(settings: MarketSettings, delivery: SeasonYear) -> list[Note]:
     return [NO_NET_CONE(period=_period(delivery))]
 
 
-def pricing(settings: MarketSettings, delivery: SeasonYear, rmri: float, mric_mri_hours: float) -> Pricing:
+def pricing(settings: MarketSettings, delivery: SeasonYear, seasons: Sequence[BasisSeason]) -> Pricing:
     """Returns the prices that the study gives, or else those reported. Unless it is given, VOLL follows from Net CONE.
 
-    `rmri` is the system's, and `mric_mri_hours` the MRI of a MW of MRIC in the base case.
+    `seasons` are all that the study has. One that it lacks is thus taken to be like the other (ours).
     """
     period = _period(delivery)
-    mric_per_mw = rmri if settings.price_basis == "native" else 1.0
     net_cone = None if settings.voll else settings.net_cone or NET_CONES.get(delivery.year)
     starting_price = settings.starting_price or STARTING_PRICES.get(delivery.year)
-    voll = voll_from_net_cone(net_cone, mric_mri_hours * mric_per_mw) if net_cone else settings.voll
+    voll = voll_from_net_cone(net_cone, seasons) if net_cone else settings.voll
 
     notes = [VOLL_GIVEN] if settings.voll and settings.net_cone else why_no_prices(settings, delivery)
     if voll and starting_price is None:
@@ -105,4 +122,4 @@ def pricing(settings: MarketSettings, delivery: SeasonYear, rmri: float, mric_mr
     ):
         if voll and price and not given:
             notes.append(PRICE_AS_REPORTED(price=name, period=period))
-    return Pricing(voll, net_cone, starting_price, starting_price and starting_price / mric_per_mw, notes)
+    return Pricing(voll, net_cone, starting_price, starting_price and mric_cap(starting_price, seasons), notes)

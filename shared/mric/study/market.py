@@ -49,6 +49,11 @@ class MarketSettings(Section):
         description="The MW that `net_cone` and `starting_price` are for: `native`, a MW of the base case's mix "
         "(*ours*), or `mric`, a MW of perfect capacity.",
     )
+    cone_unit: str | None = Field(
+        None,
+        description="A unit whose MW `net_cone` and `starting_price` are for, as the ISO's are for its CONE reference "
+        "resource. It overrides `price_basis`.",
+    )
     curve_scales: tuple[Scale, ...] | None = Field(
         None,
         strict=False,
@@ -62,4 +67,5 @@ class MarketSettings(Section):
         None,
         description=f"The unit in whose MW the auction states MRIC. Left out, or `{PERFECT}`, it is perfect capacity.",
     )
+    minimum_mw: float = Field(0.1, ge=0, le=1e6, description="A resource with less `sellable_mw` sells nothing.")
     cir_step_mw: float = Field(1.0, ge=0.001, le=1e6, description="The step between the rows of `cir_schedule`.")

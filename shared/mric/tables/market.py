@@ -3,7 +3,7 @@
 from mric.common.calendar import SEASONS, WINTER
 from mric.tables.columns import NOTES, OPEN_TO, RESOURCE_ID, SEASON, SIMULATION_ID, sampled_columns, value_column
 from mric.tables.kinds import AMOUNT, ID, MONEY, SHARE, WHOLE, Choice
-from mric.tables.schema import NAMED, Column, Open, Owned, ResultTable, Row, Sender, column
+from mric.tables.schema import NAMED, Column, Open, Owned, ResultTable, Row, Sender, SeriesTable, column
 
 
 class CapacityOffer(Row, table="capacity_offers", service="simulation", sender=Sender.HOLDER):
@@ -22,7 +22,7 @@ class ClassRating(Row, table="class_ratings", service="simulation", sender=Sende
     unit_class: str = column(ID, "As in `units`; `storage` for units that name no class.", key=True, name="class")
     rating: float | None = column(SHARE, "The ELCC class rating; by default the class's rMRI.", default=None)
     winter_rating: float | None = column(SHARE, "Its rating in winter, if different.", default=None)
-    eford: float | None = column(SHARE, "By default each unit's `forced_outage_rate`.", default=None)
+    eford: float | None = column(SHARE, "By default each unit's forced outage rate in the season.", default=None)
 
     @property
     def key(self) -> str:
@@ -39,6 +39,13 @@ class UnitEford(Row, table="unit_eford", service="simulation", sender=Sender.OPE
     eford: float = column(SHARE, "Its equivalent forced outage rate on demand.")
 
 
+FUEL_LIMITS = SeriesTable("fuel_limits", service="simulation", sender=Sender.OPERATOR).holds(
+    "Limits on a fuel, in the hours of `study_load`. They bear on the auction alone. An hour without a row has none.",
+    [Column("fuel", ID, "Units name it.")],
+    Column("limit_mw", AMOUNT, "The most that the fuel's non-firm MW give together."),
+)
+
+_FUEL = Column("fuel", ID, "A fuel of `fuel_limits`.")
 _UNIT = Column("unit_id", ID, "The unit.")
 _ZONE = Column("zone", ID, "`system`, or a capacity zone.")
 _PARENT = value_column("parent", "The capacity zone around it, or `system`.", ID)
@@ -47,6 +54,9 @@ _OFFERED = value_column("offered_mw", "Native MW.")
 _AWARDED = value_column("awarded_mw", "Native MW.")
 _AWARDED_MRIC = value_column("awarded_mric_mw", "The same in MRIC, against the reference.")
 _CLEARING_PRICE = value_column("mric_price", "The zone's price, in $/MW-month of MRIC against the reference.")
+_SELLABLE_PER_MRIC = value_column(
+    "sellable_per_mric", "Its resources' `sellable_mw` over their MRIC: 1 after the transition."
+)
 
 DELIVERABILITY = ResultTable("deliverability", readers=Owned("unit_id")).holds(
     "What each unit's capacity interconnection rights (CIRs) are worth, and two older measures beside its MRIC.",
@@ -73,7 +83,11 @@ CIR_SCHEDULE = ResultTable("cir_schedule", readers=Owned("unit_id")).holds(
     SIMULATION_ID,
 )
 _REQUIRED_MW = ("requirement_mw", "requirement_mric_mw", "base_case_mw", "base_case_mric_mw", "passive_mric_mw")
-REQUIREMENTS = ResultTable("requirements", readers=Open(pooled=(*_REQUIRED_MW, "rmri", "area", "mric_area"))).holds(
+# With Net CONE and the MRI hours, which all may know, any one of these gives the rMRI.
+_SHOW_RMRI = ("rmri", "sellable_per_mric", "price", "mric_price", "voll")
+REQUIREMENTS = ResultTable(
+    "requirements", readers=Open(pooled=(*_REQUIRED_MW, *_SHOW_RMRI, "area", "mric_area"))
+).holds(
     "Demand in the base case, which is at the criterion. A zone's prices are added to those of its parent.",
     [SEASON, _ZONE],
     _PARENT,
@@ -82,17 +96,22 @@ REQUIREMENTS = ResultTable("requirements", readers=Open(pooled=(*_REQUIRED_MW, "
     value_column("rmri", "The capacity-weighted mean of its resources' rMRI."),
     value_column("base_case_mw", "Its units, its ADCRs with losses, and calibration's perfect capacity."),
     value_column("base_case_mric_mw", "Their MRIC."),
-    value_column("passive_mric_mw", "The MRIC of its passive resources."),
+    value_column("passive_mric_mw", "The MRIC of its passive resources that may sell."),
     value_column("price", "Its curve's price at the requirement, in $/MW-month of native MW."),
     value_column("mric_price", "The same for a MW of MRIC."),
-    value_column("voll", "The value of lost load, in $/MWh."),
+    value_column("voll", "The value of lost load, in $/MWh. One serves both seasons."),
     value_column("net_cone", "In $/MW-month of `price_basis`; empty unless `voll` follows from it."),
     value_column("starting_price", "In $/MW-month of `price_basis`."),
     value_column("area", "Under its native curve, from the first point to the last, in $ a month."),
     value_column("mric_area", "The same under its MRIC curve."),
     *(NOTES, SIMULATION_ID, OPEN_TO),
+    value_column("tie_benefits_mw", "The system's. They sell nothing, and the requirement is net of them."),
+    value_column("op4_relief_mw", "Likewise."),
+    _SELLABLE_PER_MRIC,
 )
-DEMAND_CURVES = ResultTable("demand_curves", readers=Open(pooled=("native_mw", "mric_mw"))).holds(
+# Even a curve's shape shows its size: the EUE that it spares is its MRI times its MW.
+_POINT = ("scale", "native_mw", "mri_hours", "mri_se", "price", "mric_mw", "mric_mri_hours", "mric_price")
+DEMAND_CURVES = ResultTable("demand_curves", readers=Open(pooled=(*_POINT, "lole_days", "eue_mwh"))).holds(
     "Each curve is straight between its points and level beyond them. A zone's is added to its parent's price.",
     [SEASON, _ZONE, Column("point", WHOLE, "In order of quantity, from 1.")],
     value_column("scale", "The multiple of the base case's resources."),
@@ -106,7 +125,20 @@ DEMAND_CURVES = ResultTable("demand_curves", readers=Open(pooled=("native_mw", "
     value_column("eue_mwh", "Likewise."),
     *(NOTES, SIMULATION_ID, OPEN_TO),
 )
-_TRADED = ("offered_mw", "awarded_mw", "awarded_mric_mw", "monthly_payment", "season_payment")
+FUEL_CURVES = ResultTable("fuel_curves", readers=Open(pooled=(*_POINT, "sellable_per_mric"))).holds(
+    "What each limited fuel's curve adds to the price of its non-firm MW. It is level beyond its points.",
+    [SEASON, _FUEL, Column("point", WHOLE, "In order of quantity, from 1.")],
+    value_column("scale", "The share of the fuel's units that is behind the limit."),
+    value_column("native_mw", "The non-firm quantity in native MW."),
+    *sampled_columns("mri_hours", "mri_se", "What the limit adds to the MRI of a native MW: zero or less."),
+    value_column("price", "`voll × mri_hours / 6`, in $/MW-month."),
+    value_column("mric_mw", "The non-firm quantity in MRIC."),
+    value_column("mric_mri_hours", "What the limit adds to the MRI of a MW of MRIC."),
+    value_column("mric_price", "What it adds to the price of a MW of MRIC."),
+    *(_SELLABLE_PER_MRIC, NOTES, SIMULATION_ID, OPEN_TO),
+)
+_SOLD = ("offered_mw", "awarded_mw", "awarded_mric_mw")
+_TRADED = (*_SOLD, "monthly_payment", "season_payment")
 AUCTION_PRICES = ResultTable("auction_prices", readers=Open(pooled=(*_TRADED, "requirement_mric_mw"))).holds(
     "The auction in the system and in each capacity zone. Quantities and payments include the zones within.",
     [SEASON, _ZONE],
@@ -116,6 +148,13 @@ AUCTION_PRICES = ResultTable("auction_prices", readers=Open(pooled=(*_TRADED, "r
     value_column("season_payment", "In $.", MONEY),
     *(_REFERENCE, value_column("reference_rmri", "The reference's rMRI."), NOTES, SIMULATION_ID, OPEN_TO),
 )
+FUEL_PRICES = ResultTable("fuel_prices", readers=Open(pooled=_SOLD)).holds(
+    "The auction of each limited fuel's non-firm MW. A zone's quantities include the zones within.",
+    [SEASON, _FUEL, _ZONE],
+    value_column("mric_price", "Their price in the zone, in $/MW-month of MRIC against the reference."),
+    value_column("discount", "How far that is below the zone's own price."),
+    *(_OFFERED, _AWARDED, _AWARDED_MRIC, _REFERENCE, NOTES, SIMULATION_ID, OPEN_TO),
+)
 AUCTION_AWARDS = ResultTable("auction_awards", readers=Owned("resource_id", NAMED)).holds(
     "What each resource sold in the auction, and is paid.",
     [SEASON, RESOURCE_ID],
@@ -123,9 +162,17 @@ AUCTION_AWARDS = ResultTable("auction_awards", readers=Owned("resource_id", NAME
     value_column("zone", "The innermost capacity zone that holds it, or `system`.", ID),
     *(_OFFERED, _AWARDED, _AWARDED_MRIC, _CLEARING_PRICE),
     value_column("price", "What that is for one of its native MW, in $/MW-month."),
-    value_column("monthly_payment", "`awarded_mric_mw × mric_price`, in $.", MONEY),
+    value_column(
+        "monthly_payment", "`awarded_mric_mw × mric_price`, with any non-firm part at its own price, in $.", MONEY
+    ),
     value_column("season_payment", "Six monthly payments.", MONEY),
     *(_REFERENCE, NOTES, SIMULATION_ID),
+    value_column("fuel", "Its fuel, if that has a curve in the season. If not, the columns below are empty.", ID),
+    value_column("firm_awarded_mw", "The part of `awarded_mw` that has firm fuel."),
+    value_column("non_firm_awarded_mw", "The rest."),
+    value_column("firm_mric_mw", "The part of `awarded_mric_mw` that has firm fuel, and earns `mric_price`."),
+    value_column("non_firm_mric_mw", "The rest."),
+    value_column("non_firm_mric_price", "What the rest earns, in $/MW-month."),
 )
 AUCTION_BLOCKS = ResultTable("auction_blocks", readers=Owned("resource_id")).holds(
     "What became of each row of `capacity_offers`.",

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from tests.market.cases import OFFERS, passive, study, tables
+from tests.market.cases import GAS_DAY, GAS_STUDY, OFFERS, gas_limits, gas_market, passive, study, tables
 from tests.support.cases import write_case
 
 PRICES = study("voll = 6000", "starting_price = 5000")
@@ -44,3 +44,28 @@ def test_the_market_equals_the_batch_result_and_follows_changes(system, tmp_path
     system.assert_equals_batch(market(tmp_path / "third", drv_mw=20, wind_price=700, rating=0.75, cir_mw=25))
     assert summer("requirements", "requirement_mric_mw") == 147.6
     assert summer("deliverability", "mric_per_cir_mw", unit_id="WIND") == 0
+
+
+def test_a_fuel_limit_gives_the_batch_result_and_follows_changes_with_no_new_accreditation(system, tmp_path):
+    def awarded_mw():
+        return system.rows("fuel_prices", season="winter", fuel="gas")[0]["awarded_mw"]
+
+    first = write_case(tmp_path / "first", GAS_STUDY, **gas_market())
+    system.load(first)
+    system.assert_equals_batch(first)
+    assert awarded_mw() == 67.5
+    before = Counter(system.catch_up()["evaluations"])
+
+    system.post("fuel_limits", {"fuel": "gas", "interval_start": f"{GAS_DAY}T16:00:00-05:00", "limit_mw": 100})
+
+    eased = gas_market(fuel_limits=gas_limits(100, 60, 60, 60))
+    system.assert_equals_batch(write_case(tmp_path / "second", GAS_STUDY, **eased))
+    assert (Counter(system.catch_up()["evaluations"]) - before).keys() & {"simulation", "fuel_demands"} == {
+        "fuel_demands"
+    }
+
+    system.post("units", {"unit_id": "GAS", "kind": "thermal", "capacity_mw": 100, "fuel": "gas", "firm_mw": 20})
+
+    firmer = gas_market(firm_mw=20, fuel_limits=gas_limits(100, 60, 60, 60))
+    system.assert_equals_batch(write_case(tmp_path / "third", GAS_STUDY, **firmer))
+    assert awarded_mw() == 65

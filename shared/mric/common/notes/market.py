@@ -5,12 +5,18 @@ from mric.common.notes import NoteGroup
 _market = NoteGroup("The capacity market")
 ABOVE_CAP = _market.note("above_starting_price", "for a MW of MRIC it asks more than the starting price")
 AT_CAP = _market.note("at_starting_price", "the price is at its cap")
+BELOW_MINIMUM = _market.template(
+    "below_minimum", "it has less than the minimum of {kw:g} kW to sell, so it sells nothing"
+)
 CAPPED_AT_REQUIREMENT = _market.note(
     "capped_at_requirement", "the starting price is below what VOLL gives at the requirement"
 )
 OVER_ELIGIBLE = _market.note("cir_above_eligible", "it holds more CIR than its mean output on summer afternoons")
 CLOSING_POINT = _market.note(
     "closing_point", "placed so that the last stretch is worth the EUE that is left, and not simulated"
+)
+IN_TRANSITION = _market.template(
+    "in_transition", "in transition year {year}, the MRIC that is bought and priced here is sellable_mw"
 )
 MEETS_CAP = _market.note("meets_cap", "the point where the curve meets the starting price is interpolated")
 NO_AFTERNOONS = _market.note("no_afternoons", "its profile has no hour of the 368-hour rule")

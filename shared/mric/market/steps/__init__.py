@@ -3,12 +3,13 @@
 from typing import Any
 
 from mric.graph.step import Step
-from mric.market.steps import auction, curves, deliverability
+from mric.market.steps import auction, curves, deliverability, fuels, supply
 
 MARKET_STEPS: tuple[Step[Any], ...] = (
     deliverability.deliverability,
-    curves.wants_curves,
-    curves.scaled_supplies,
+    supply.wants_curves,
+    supply.scaled_supplies,
+    fuels.fuel_demands,
     curves.demand_curves,
     auction.auction,
 )

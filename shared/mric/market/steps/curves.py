@@ -1,76 +1,24 @@
-"""These steps simulate each season's supply at several scales, and draw its demand curves from that."""
+"""This step prices each season's demand curves, and says who may see them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-from mric.accreditation.base_case_steps import calibrated_case
-from mric.accreditation.steps import accreditation, simulation
-from mric.common.calendar import SEASONS, delivery_season
+from mric.common.calendar import delivery_season
+from mric.common.disclosure import ALL, narrowest
+from mric.common.faults import hint_for_stray
 from mric.common.notes import join_notes
 from mric.common.notes.market import CAPPED_AT_REQUIREMENT, NOT_CALIBRATED
 from mric.graph.step import StepContext, each_season, step
-from mric.market.demand import (
-    Capacity,
-    ScaledSupplies,
-    SeasonDemand,
-    ZoneDemand,
-    default_scales,
-    scaled_supply,
-    system_demand,
-    total_mric_mw,
-    with_readers,
-    zonal_demands,
-)
-from mric.market.prices import Pricing, pricing
+from mric.market.auction import bad_unit
+from mric.market.capacity import Capacity, base_case_pool, passive_pool, readers, sellable_per_mric
+from mric.market.demand import Demand, FuelDemand, SeasonDemand, ZoneDemand, system_demand, zonal_demands
+from mric.market.prices import BasisSeason, Pricing, pricing
+from mric.market.steps.fuels import fuel_demands
+from mric.market.steps.supply import capacities, scaled_supplies
 from mric.tables.accreditation import Unit
-from mric.tables.market import DEMAND_CURVES, REQUIREMENTS, CapacityOffer
-from mric.tables.registry import Resource
+from mric.tables.market import DEMAND_CURVES, FUEL_CURVES, REQUIREMENTS
 from mric.tables.schema import SYSTEM_ZONE, ResultRow
 from mric.zonal.steps import zone_shifts
-
-
-def capacities(context: StepContext, season: str) -> dict[str, Capacity]:
-    """Returns every accredited resource and unit, in order of id."""
-    zones = {row.unit_id: row.zone for row in context.all_rows(Unit)}
-    zones |= {row.resource_id: row.zone for row in context.all_rows(Resource)}
-    names, found = sorted(zones), {}
-    for name, result in zip(names, context.values(accreditation, names), strict=True):
-        if result.rows:
-            row = result.rows[SEASONS.index(season)]
-            found[name] = Capacity(row["kind"], zones[name], row["participant_id"], row["mcap_mw"], row["mric_mw"])
-    return found
-
-
-def is_auction_held(context: StepContext) -> bool:
-    return context.study().market.auction or bool(context.all_rows(CapacityOffer))
-
-
-@step(each_season)
-def wants_curves(context: StepContext, season: str) -> bool:
-    """This is a step of its own, so that a changed offer calls for no new simulation."""
-    settings = context.study().market
-    return any((settings.curves, settings.voll, settings.net_cone, settings.curve_scales, is_auction_held(context)))
-
-
-@step(each_season)
-def scaled_supplies(context: StepContext, season: str) -> ScaledSupplies | None:
-    run = context.value(simulation, season) if context.value(wants_curves, season) else None
-    system = calibrated_case(context, season, run) if run else None
-    if run is None or system is None:
-        return None
-    perfect_mw, study = run.outcome.perfect_capacity_mw, context.study()
-    mric_mw = total_mric_mw(system, perfect_mw, run.outcome)
-    if mric_mw is None or mric_mw.value <= 0:
-        return ScaledSupplies(run.simulation_id, perfect_mw, mric_mw.value if mric_mw else None, [])
-    from mric.adequacy.simulate import outcomes_at_scales  # the compiler is slow to import
-
-    base = scaled_supply(system, perfect_mw, 1.0, run.outcome)
-    scales = sorted({*(study.market.curve_scales or default_scales(base))} - {1.0})
-    with context.runner(f"Demand curve of {season}") as runner:
-        outcomes = outcomes_at_scales(system, perfect_mw, scales, run.samples, study.seed, runner)
-        others = [scaled_supply(system, perfect_mw, *pair) for pair in zip(scales, outcomes, strict=True)]
-    supplies = sorted([base, *others], key=lambda supply: supply.scale)
-    return ScaledSupplies(run.simulation_id, perfect_mw, mric_mw.value, supplies)
 
 
 def _requirement_rows(season: str, found: SeasonDemand | None) -> Iterator[ResultRow]:
@@ -84,6 +32,8 @@ def _requirement_rows(season: str, found: SeasonDemand | None) -> Iterator[Resul
             base_case_mw=zone.native_mw,
             base_case_mric_mw=zone.mric_mw,
             passive_mric_mw=zone.passive_mric_mw,
+            tie_benefits_mw=zone.tie_benefits_mw,
+            op4_relief_mw=zone.op4_relief_mw,
             voll=found.pricing.voll,
             net_cone=found.pricing.net_cone,
             starting_price=found.pricing.starting_price,
@@ -104,6 +54,7 @@ def _requirement_columns(zone: ZoneDemand) -> ResultRow:
         "requirement_mw": native_mw,
         "requirement_mric_mw": mric_mw,
         "rmri": demand.rmri,
+        "sellable_per_mric": zone.sellable_per_mric,
         "price": native and native.price_at(native_mw),
         "mric_price": mric and mric.price_at(mric_mw),
         "area": native and native.area(),
@@ -111,50 +62,113 @@ def _requirement_columns(zone: ZoneDemand) -> ResultRow:
     }
 
 
+def _points(found: SeasonDemand, area: ZoneDemand | FuelDemand) -> Iterator[ResultRow]:
+    """Yields the columns that a zone's curve and a fuel's have in common."""
+    if (demand := area.demand) is None:
+        return
+    why_no_prices = found.pricing.notes if found.pricing.voll is None else []
+    native, mric = demand.native_curve(), demand.mric_curve()
+    for at, point in enumerate(demand.points):
+        yield {
+            "point": at + 1,
+            "scale": point.scale,
+            "native_mw": demand.quantity_native_mw(point.scale),
+            "mri_hours": point.mri_hours * demand.rmri,
+            "mri_se": point.mri_se and point.mri_se * demand.rmri,
+            "price": native and native.price[at],
+            "mric_mw": demand.quantity_mric_mw(point.scale),
+            "mric_mri_hours": point.mri_hours,
+            "mric_price": mric and mric.price[at],
+            "notes": join_notes([*filter(None, [point.note]), *why_no_prices]),
+            "open_to": area.open_to,
+            "simulation_id": found.simulation_id,
+        }
+
+
 def _curve_rows(season: str, found: SeasonDemand | None) -> Iterator[ResultRow]:
     if found is None:
         return
-    why_no_prices = found.pricing.notes if found.pricing.voll is None else []
-    for name, demand in sorted((name, zone.demand) for name, zone in found.zones.items() if zone.demand):
-        native, mric = demand.native_curve(), demand.mric_curve()
-        for at, point in enumerate(demand.points):
-            yield DEMAND_CURVES.row(
-                season=season,
-                zone=name,
-                point=at + 1,
-                scale=point.scale,
-                native_mw=demand.quantity_native_mw(point.scale),
-                mri_hours=point.mri_hours * demand.rmri,
-                mri_se=point.mri_se and point.mri_se * demand.rmri,
-                price=native and native.price[at],
-                mric_mw=demand.quantity_mric_mw(point.scale),
-                mric_mri_hours=point.mri_hours,
-                mric_price=mric and mric.price[at],
-                lole_days=point.lole_days,
-                eue_mwh=point.eue_mwh,
-                notes=join_notes([*filter(None, [point.note]), *why_no_prices]),
-                open_to=found.zones[name].open_to,
-                simulation_id=found.simulation_id,
-            )
+    for name, zone in sorted(found.zones.items()):
+        for point, row in zip(zone.demand.points if zone.demand else [], _points(found, zone), strict=True):
+            yield DEMAND_CURVES.row(season=season, zone=name, lole_days=point.lole_days, eue_mwh=point.eue_mwh, **row)
 
 
-@step(each_season, {REQUIREMENTS: _requirement_rows, DEMAND_CURVES: _curve_rows})
+def _fuel_rows(season: str, found: SeasonDemand | None) -> Iterator[ResultRow]:
+    if found is None:
+        return
+    for name, fuel in sorted(found.fuels.items()):
+        for row in _points(found, fuel):
+            yield FUEL_CURVES.row(season=season, fuel=name, sellable_per_mric=fuel.sellable_per_mric, **row)
+
+
+def cone_unit(context: StepContext) -> str | None:
+    name = context.study().market.cone_unit
+    if name is not None and name not in (units := context.distinct(Unit, "unit_id")):
+        raise bad_unit("cone_unit", name, f"is not in units{hint_for_stray(name, units)}")
+    return name
+
+
+def _price_basis(context: StepContext) -> tuple[list[BasisSeason], str]:
+    """Returns each studied season of the MW that Net CONE is for, and who may see the prices that show its rMRI."""
+    study, name, seasons, verdicts = context.study(), cone_unit(context), [], []
+    for season, scaled in context.by_season(scaled_supplies).items():
+        held = capacities(context, season)
+        if scaled is not None and scaled.mric_mw is None:
+            seasons.append(BasisSeason(None, 0.0))
+        elif scaled is not None and (demand := system_demand(scaled, held.values(), study.loss_factor).demand):
+            rmri = 1.0
+            if name is not None:
+                unit = held.get(name)
+                rmri = unit.mric_mw / unit.mcap_mw if unit and unit.mric_mw and unit.mcap_mw else 0.0
+            elif study.market.price_basis == "native":
+                rmri = demand.rmri
+                verdicts.append(readers([base_case_pool(held.values())]))
+            seasons.append(BasisSeason(rmri, demand.base_mri_hours))
+    if name is not None and not any(season.rmri for season in seasons):
+        raise bad_unit("cone_unit", name, "has no MRIC, so no price would pay it Net CONE")
+    return seasons, narrowest(verdicts)
+
+
+def _with_readers(zones: Mapping[str, ZoneDemand], held: Collection[Capacity], of_prices: str) -> dict[str, ZoneDemand]:
+    """Returns each zone's demand with who may see its figures, which show the base case and the passive apart."""
+    pools, members = [base_case_pool(held), passive_pool(held)], [zone.members for zone in zones.values()]
+    of_system, of_zones = (narrowest([readers(pools, cuts), of_prices]) for cuts in ([], members))
+    return {name: replace(zone, open_to=of_zones if zone.parent else of_system) for name, zone in zones.items()}
+
+
+def _fuels(demands: Mapping[str, Demand], found: SeasonDemand, held: Collection[Capacity]) -> dict[str, FuelDemand]:
+    """Returns each fuel's demand. Its total can be taken from the zones', so every part that they leave needs cover."""
+    pools = [base_case_pool(one for one in held if one.fuel == fuel) for fuel in demands]
+    pools.append(base_case_pool(one for one in held if one.fuel not in demands))
+    of_parts = readers(pools, [zone.members for zone in found.zones.values()])
+    open_to = narrowest([of_parts, found.zones[SYSTEM_ZONE].open_to])
+    return {
+        fuel: FuelDemand(
+            demand.priced(found.pricing), sellable_per_mric(one for one in held if one.fuel == fuel), open_to
+        )
+        for fuel, demand in demands.items()
+    }
+
+
+@step(each_season, {REQUIREMENTS: _requirement_rows, DEMAND_CURVES: _curve_rows, FUEL_CURVES: _fuel_rows})
 def demand_curves(context: StepContext, season: str) -> SeasonDemand | None:
     scaled = context.value(scaled_supplies, season)
     if scaled is None:
         return None
     study, held = context.study(), capacities(context, season).values()
-    system = system_demand(scaled, held, study.loss_factor)
+    system, settings = system_demand(scaled, held, study.loss_factor), study.season(season)
+    system = replace(system, tie_benefits_mw=settings.tie_benefits_mw, op4_relief_mw=settings.op4_relief_mw)
     if not study.calibrate:
         system.notes.append(NOT_CALIBRATED)
     if system.demand is None:
-        alone = with_readers({SYSTEM_ZONE: system}, held)
-        return SeasonDemand(scaled.simulation_id, alone, Pricing(None, None, None, None, []))
+        alone = _with_readers({SYSTEM_ZONE: system}, held, ALL)
+        return SeasonDemand(scaled.simulation_id, alone, Pricing(None, None, None, None, []), {})
 
-    mri_hours = next(point.mri_hours for point in system.demand.points if point.scale == 1)
-    prices = pricing(study.market, delivery_season(season, study.as_of), system.demand.rmri, mri_hours)
-    if prices.is_capped_at(mri_hours):
+    basis, price_readers = _price_basis(context)
+    prices = pricing(study.market, delivery_season(season, study.as_of), basis)
+    if prices.is_capped_at(system.demand.base_mri_hours):
         system.notes.append(CAPPED_AT_REQUIREMENT)
     zones = {SYSTEM_ZONE: system} | zonal_demands(context.value(zone_shifts, season), held)
     priced = {name: replace(zone, demand=zone.demand and zone.demand.priced(prices)) for name, zone in zones.items()}
-    return SeasonDemand(scaled.simulation_id, with_readers(priced, held), prices)
+    found = SeasonDemand(scaled.simulation_id, _with_readers(priced, held, price_readers), prices, {})
+    return replace(found, fuels=_fuels(context.value(fuel_demands, season), found, held))

@@ -68,7 +68,7 @@ def _afternoons(context: StepContext, unit: Unit, season: str, notes: list[Note]
     if not len(shares):
         notes.append(NO_AFTERNOONS)
         return {"afternoon_hours": 0}
-    found = rule_of_368_hours(shares * unit.capacity_mw, unit.cir_mw, unit.forced_outage_rate)
+    found = rule_of_368_hours(shares * unit.capacity_mw, unit.cir_mw, unit.season_outage_rate(season))
     notes += found.notes
     return {
         "ucap_368_mw": found.ucap_mw,

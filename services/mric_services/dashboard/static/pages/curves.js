@@ -32,6 +32,9 @@ function marker(name, x, y, symbol, tone) {
   return { type: "scatter", mode: "markers", name, x: [x], y: [y], marker: style, ...hover([[name, `${number(x, 1)} MW`]]) };
 }
 
+/** An auction against a reference unit, or in the transition, is in other MW than its curve. */
+const isInMric = (cleared, base) => cleared?.reference === "perfect" && cleared.awarded_mric_mw != null && (base.sellable_per_mric ?? 1) === 1;
+
 /** Without prices the curve is drawn in MRI hours, which need none. */
 const curve = (points, requirement, cleared, basis) => () => {
   const isPriced = points.some((point) => point[basis.price] != null);
@@ -50,11 +53,12 @@ const curve = (points, requirement, cleared, basis) => () => {
   if (isPriced && requirement[basis.price] != null) {
     traces.push(marker("Requirement", requirement[basis.requirement], requirement[basis.price], "circle", "series-1"));
   }
-  // An auction against a reference unit is in other MW, and a zone's price includes its parent's.
-  if (isPriced && basis === BASES.mric && cleared?.reference === "perfect" && cleared.zone === SYSTEM) {
+  // A zone's price includes its parent's.
+  if (isPriced && basis === BASES.mric && isInMric(cleared, requirement) && cleared.zone === SYSTEM) {
     traces.push(marker("Auction", cleared.awarded_mric_mw, cleared.mric_price, "diamond", "series-2"));
   }
-  const title = `${isPriced ? PRICE : "MRI hours a year"}${points[0].zone === SYSTEM ? "" : ", added to its parent's"}`;
+  const added = points[0].fuel ? ", added to the zone's" : points[0].zone === SYSTEM ? "" : ", added to its parent's";
+  const title = `${isPriced ? PRICE : "MRI hours a year"}${added}`;
   return { traces, layout: { height: 380, showlegend: true, xaxis: { title: basis.unit, zeroline: false }, yaxis: { title, rangemode: "tozero" } } };
 };
 
@@ -73,12 +77,14 @@ function demand(view) {
     zoneField.hidden = zones.length < 2;
     const inZone = (row) => row.zone === zones.value;
     const [points, requirement] = [allPoints.filter(inZone), requirements.find(inZone) ?? {}];
+    const reliefMw = requirement.tie_benefits_mw + requirement.op4_relief_mw;
     fill(
       tiles,
       tile("Requirement", figure(requirement[basis.requirement], null, 0), "MW", "in the base case"),
       tile("Price at the requirement", dollars(requirement[basis.price], 0), null, "a MW-month"),
       tile("Value of lost load", dollars(requirement.voll, 0), null, "a MWh"),
       tile("rMRI of the mix", figure(requirement.rmri, null, 3), null, "MRIC for each native MW"),
+      reliefMw > 0 && tile("Tie benefits and OP-4 relief", figure(reliefMw, null, 0), "MW", "taken off the requirement"),
     );
     fill(notes, noteList(requirement.notes));
     table.set(points);
@@ -98,20 +104,54 @@ function demand(view) {
   return panel.element;
 }
 
+function fuels(view) {
+  const chart = new Chart(view, "The non-firm demand curve");
+  const columns = [column.text("fuel", "Fuel"), ...POINTS.filter(({ key }) => key !== "zone" && key !== "lole_days")];
+  const [table, notes] = [new Table("Non-firm demand curve", columns, { pageRows: 20 }), h("div")];
+  const names = select([], () => panel.redraw());
+  const nameField = field("Fuel", names);
+  const draw = (rows) => {
+    setOptions(names, distinct(rows, "fuel").map((fuel) => [fuel, fuel]), names.value || rows[0].fuel);
+    nameField.hidden = names.length < 2;
+    const points = rows.filter((row) => row.fuel === names.value);
+    fill(notes, noteList(points[0].notes));
+    table.set(points);
+    chart.element.hidden = points[0].mric_mw == null; // withheld, as its notes say
+    if (!chart.element.hidden) return chart.set(curve(points, {}, null, BASES.mric));
+  };
+  const options = {
+    title: "Non-firm fuel",
+    about: "What a limit on a fuel takes off the price of its non-firm MW, at each quantity of them.",
+    controls: nameField,
+    tables: ["fuel_curves"],
+    load: () => view.seasonRows("fuel_curves"),
+    empty: (rows) => rows.length === 0,
+  };
+  const panel = new Panel(view, { ...options, draw }, chart.element, notes, disclosure("The numbers", table.element));
+  return panel.element;
+}
+
 function auction(view) {
   const sold = [
     column.amount("offered_mw", "Offered", "native MW", 1),
     column.amount("awarded_mw", "Awarded", "native MW", 1),
     column.amount("awarded_mric_mw", "Awarded", "MW of MRIC", 1),
     column.amount("mric_price", "Price of MRIC", PRICE, 0),
-    column.money("monthly_payment", "Monthly payment"),
-    column.remarks(),
   ];
-  const prices = new Table("Auction prices", [column.text("zone", "Zone"), column.text("reference", "Reference"), ...sold]);
-  const awards = new Table("Auction awards", [column.resource(), column.text("participant_id", "Participant"), ...sold]);
+  const paid = [column.money("monthly_payment", "Monthly payment"), column.remarks()];
+  const parts = [
+    column.amount("firm_mric_mw", "Firm", "MW of MRIC", 1),
+    column.amount("non_firm_mric_mw", "Non-firm", "MW of MRIC", 1),
+    column.amount("non_firm_mric_price", "Non-firm price", PRICE, 0),
+  ].map(column.unlessUndefined);
+  const discount = column.amount("discount", "Discount", PRICE, 0);
+  const nonFirm = new Table("Non-firm prices", [column.text("fuel", "Fuel"), column.text("zone", "Zone"), ...sold, discount, column.remarks()]);
+  const prices = new Table("Auction prices", [column.text("zone", "Zone"), column.text("reference", "Reference"), ...sold, ...paid]);
+  const awards = new Table("Auction awards", [column.resource(), column.text("participant_id", "Participant"), ...sold, ...parts, ...paid]);
   const none = "No auction has been cleared. That needs capacity_offers, or auction = true in the study's [market].";
   return [
     tablePanel(view, { result: "auction_prices", title: "Auction", table: prices, none }),
+    tablePanel(view, { result: "fuel_prices", title: "Non-firm prices", table: nonFirm }),
     tablePanel(view, { result: "auction_awards", title: "Awards", table: awards }),
   ];
 }
@@ -120,5 +160,5 @@ export const curves = {
   title: "Demand curves",
   about: "What capacity is worth to the system, and what the auction pays for it.",
   seasonal: true,
-  build: (view) => [demand(view), auction(view)],
+  build: (view) => [demand(view), fuels(view), auction(view)],
 };
