@@ -5,6 +5,7 @@ has not said how it is simulated, so the method is ours. All of the fuel's units
 whatever their firm MW: firm contracts do not shift the curve (slide 12).
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -94,18 +95,15 @@ def fuel_demand(fuel: LimitedFuel, mri_hours: float, simulate: Simulate) -> Dema
     found = {0.0: Estimate.exact(0), free_scale: Estimate.exact(0)} if free_scale >= LEAST_SCALE else {}
 
     def depth(scale: float) -> float:
-        if scale not in found:
-            found[scale] = fuel.extra_mri_hours(scale, simulate)
-        return BANDS * float(np.clip(-found[scale].value / (REACH * mri_hours), 0, 1)) ** (1 / 3)
+        return BANDS * math.cbrt(min(max(-found[scale].value / (REACH * mri_hours), 0.0), 1.0))
 
-    scales = []
     for scale in np.linspace(max(free_scale, LEAST_SCALE), 1, FIRST_STEPS + 1).tolist():
-        scales.append(scale)
+        found[scale] = found.get(scale) or fuel.extra_mri_hours(scale, simulate)
         if depth(scale) == BANDS:
             break
     for _ in range(MOST_HALVINGS):
-        steep = [(low, high) for low, high in pairwise(scales) if depth(high) - depth(low) > 1]
-        scales = sorted([*scales, *((low + high) / 2 for low, high in steep)])
+        middles = [(low + high) / 2 for low, high in pairwise(sorted(found)) if depth(high) - depth(low) > 1]
+        found |= {scale: fuel.extra_mri_hours(scale, simulate) for scale in middles}
 
     scales = sorted(found)
     hours = accumulate((min(round(found[scale].value, _DECIMALS), 0.0) + 0.0 for scale in scales), min)

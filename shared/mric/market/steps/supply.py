@@ -6,14 +6,14 @@ from mric.common.calendar import SEASONS
 from mric.graph.step import StepContext, each_season, step
 from mric.market.capacity import Capacity
 from mric.market.demand import ScaledSupplies, default_scales, scaled_supply, total_mric_mw
-from mric.tables.accreditation import STORE_KINDS, Unit
+from mric.tables.accreditation import Unit
 from mric.tables.market import CapacityOffer
 from mric.tables.registry import Resource
 
 
 def limited_fuel(unit: Unit) -> str | None:
     """Returns the fuel whose limit would hold a unit back. None holds back one that draws on a store (ours)."""
-    return None if unit.kind in STORE_KINDS else unit.fuel
+    return None if unit.kind in ("storage", "energy_limited") else unit.fuel
 
 
 def capacities(context: StepContext, season: str) -> dict[str, Capacity]:
