@@ -88,7 +88,7 @@ def test_with_calibration_by_load_the_curve_is_that_of_the_scaled_load(tmp_path)
 
 
 def test_the_requirement_counts_the_storage_adjustment_as_the_offers_do(tmp_path):
-    """The store is empty in the last hour, so the first two, in which it cannot charge in full, are MRI hours too."""
+    """The store is short of energy in the last hour, so the two before, in which it charges, are MRI hours too."""
     units = ["FIRM,perfect,100,,city", "STORE,storage,20,40,city", "MAIN,perfect,10,,main"]
     loads = [*series("city", f"{DAY} 12:00", [129, 129, 105, 105, 129]), *series("main", f"{DAY} 12:00", [0] * 5)]
     case = {
@@ -102,6 +102,7 @@ def test_the_requirement_counts_the_storage_adjustment_as_the_offers_do(tmp_path
     plain, result = (run(tmp_path / on, f"storage_adjustment = {on}\n{settings}", **case) for on in ("false", "true"))
 
     assert result.summer("STORE")["mric_mw"] > plain.summer("STORE")["mric_mw"] + 1
+    assert result.row("deliverability", "summer", "STORE")["mric_mw"] == result.summer("STORE")["mric_mw"]
     for row in result.rows("auction_prices", "summer"):
         assert row["requirement_mric_mw"] == pytest.approx(row["awarded_mric_mw"], abs=1e-5)
 

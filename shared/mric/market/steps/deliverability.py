@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mric.accreditation.simulation import Simulation, estimate_columns, why_no_rmri
+from mric.accreditation.simulation import Simulation, estimate_columns, unit_mric, why_no_rmri
 from mric.accreditation.steps import class_credit, simulation
 from mric.adequacy.model import UnitOutcome
 from mric.common.calendar import SUMMER
@@ -37,7 +37,8 @@ def deliverability(context: StepContext, season: str) -> DeliverabilityRows:
     run, rows = context.value(simulation, season), DeliverabilityRows([], [])
     for unit in context.all_rows(Unit):
         outcome = (run and run.outcome.units.get(unit.unit_id)) or UnitOutcome(None)
-        notes = why_no_rmri(run) or ([] if outcome.mric_mw else [NOT_YET_SIMULATED])
+        mric_mw = unit_mric(run, unit.unit_id)
+        notes = why_no_rmri(run) or ([] if mric_mw else [NOT_YET_SIMULATED])
         older = _OLDER_MEASURES[unit.kind](context, unit, season, notes) if unit.kind in _OLDER_MEASURES else {}
         schedule = list(_schedule(context, unit, season, run, outcome)) if run else []
         rows.schedule.extend(schedule)
@@ -48,9 +49,11 @@ def deliverability(context: StepContext, season: str) -> DeliverabilityRows:
                 kind=unit.kind,
                 capacity_mw=unit.season_capacity_mw(season),
                 cir_mw=unit.cir_mw,
-                mric_mw=outcome.mric_mw and outcome.mric_mw.value,
+                mric_mw=mric_mw and mric_mw.value,
                 **estimate_columns("mric_per_cir_mw", "mric_per_cir_se", outcome.mric_per_cir_mw),
-                notes=join_notes([*notes, STORAGE_BOUND] if schedule and unit.kind == "storage" else notes),
+                notes=join_notes(
+                    [*notes, STORAGE_BOUND] if schedule and unit.kind in ("storage", "energy_limited") else notes
+                ),
                 simulation_id=run and run.simulation_id,
                 **older,
             )
@@ -98,7 +101,8 @@ def _schedule(
     context: StepContext, unit: Unit, season: str, run: Simulation, outcome: UnitOutcome
 ) -> Iterator[ResultRow]:
     nameplate_mw, mri = unit.season_capacity_mw(season), run.outcome.mri_hours
-    if unit.cir_mw is None or unit.cir_mw >= nameplate_mw or not outcome.mric_mw or not outcome.mric_per_cir_mw:
+    mric_mw = unit_mric(run, unit.unit_id)
+    if unit.cir_mw is None or unit.cir_mw >= nameplate_mw or not mric_mw or not outcome.mric_per_cir_mw:
         return
     output_mw = np.full(len(mri.hours), nameplate_mw)
     if unit.kind == "intermittent":
@@ -112,7 +116,7 @@ def _schedule(
             unit_id=unit.unit_id,
             step=at,
             cir_mw=cir_mw,
-            mric_mw=outcome.mric_mw.value + gain_mw,
+            mric_mw=mric_mw.value + gain_mw,
             mric_per_cir_mw=rate,
             simulation_id=run.simulation_id,
         )
