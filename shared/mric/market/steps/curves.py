@@ -111,11 +111,12 @@ def cone_unit(context: StepContext) -> str | None:
 def _price_basis(context: StepContext) -> tuple[list[BasisSeason], str]:
     """Returns each studied season of the MW that Net CONE is for, and who may see the prices that show its rMRI."""
     study, name, seasons, verdicts = context.study(), cone_unit(context), [], []
-    for season, scaled in context.by_season(scaled_supplies).items():
+    studied = {season: scaled for season, scaled in context.by_season(scaled_supplies).items() if scaled}
+    for season, scaled in studied.items():
         held = capacities(context, season)
-        if scaled is not None and scaled.mric_mw is None:
+        if scaled.mric_mw is None:
             seasons.append(BasisSeason(None, 0.0))
-        elif scaled is not None and (demand := system_demand(scaled, held.values(), study.loss_factor).demand):
+        elif demand := system_demand(scaled, held.values(), study.loss_factor).demand:
             rmri = 1.0
             if name is not None:
                 unit = held.get(name)

@@ -38,4 +38,5 @@ def fuel_demands(context: StepContext, season: str) -> dict[str, Demand]:
             limited = LimitedFuel.of(system, names, np.where(np.isnan(limit_mw), np.inf, limit_mw), mric_mw)
             with context.runner(f"Demand curve of non-firm {fuel} in {season}") as runner:
                 demands[fuel] = fuel_demand(limited, run.outcome.mri_perfect_hours.value, simulate)
+                runner.progress(1.0)  # the number of points is not known beforehand
     return demands
