@@ -18,7 +18,7 @@ from mric.files.series import Series
 from mric.graph import dependency_keys
 from mric.graph.step import StepContext
 from mric.market.auction import sound_offers
-from mric.market.steps.curves import capacities
+from mric.market.steps.supply import capacities
 from mric.registry.read_steps import rating_of
 from mric.registry.validation import are_impossible_reports, validate
 from mric.tables.market import CapacityOffer

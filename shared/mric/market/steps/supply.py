@@ -24,7 +24,8 @@ def capacities(context: StepContext, season: str) -> dict[str, Capacity]:
     for name, result in zip(names, context.values(accreditation, names), strict=True):
         if result.rows:
             row, subject = result.rows[SEASONS.index(season)], subjects[name]
-            figures = (row["mcap_mw"], row["mric_mw"], row["sellable_mw"], minimum_mw)
+            sellable_mw = row.get("sellable_mw", row["mric_mw"])  # a stored row may be older than the column
+            figures = (row["mcap_mw"], row["mric_mw"], sellable_mw, minimum_mw)
             fuel = (limited_fuel(subject), subject.firm_mw) if isinstance(subject, Unit) else (None, 0.0)
             found[name] = Capacity(row["kind"], subject.zone, row["participant_id"], *figures, *fuel)
     return found
