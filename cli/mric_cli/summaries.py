@@ -50,6 +50,7 @@ BY_ZONE = {"Season": "season", "Zone": "zone"}
 LOLE: dict[str, Figure] = {"LOLE days": ("lole_days", 4, "lole_se")}
 EUE: dict[str, Figure] = {"EUE MWh": ("eue_mwh", 1, "eue_se")}
 PERFECT_CAPACITY: dict[str, Figure] = {"Perfect MW added": ("perfect_capacity_mw", 1, "perfect_capacity_se_mw")}
+LOAD_SCALE: dict[str, Figure] = {"Load times": ("load_scale", 4, "load_scale_se")}
 INDICES: dict[str, Figure] = {**LOLE, "Short hours": ("lolh_hours", 3, "lolh_se"), **EUE}
 
 
@@ -65,8 +66,15 @@ def print_accreditation(rows_of: RowsOf, folder: Path) -> None:
     _print(accreditation_tables(rows, list(rows_of(ADEQUACY))), [*lines, f"{STANDARD_ERROR} {PROPOSAL}"], folder)
 
 
+def _calibration(adequacy: list[ResultRow]) -> dict[str, Figure]:
+    """Returns the figures of whichever levers brought these seasons to their criterion."""
+    if all(row.get("load_scale") in (None, 1) for row in adequacy):
+        return PERFECT_CAPACITY
+    return (PERFECT_CAPACITY if any(row["perfect_capacity_mw"] for row in adequacy) else {}) | LOAD_SCALE
+
+
 def accreditation_tables(rows: list[ResultRow], adequacy: list[ResultRow]) -> list[Table]:
-    figures = LOLE | EUE | {"MRI hours": ("mri_perfect_hours", 3, "mri_perfect_se")} | PERFECT_CAPACITY
+    figures = LOLE | EUE | {"MRI hours": ("mri_perfect_hours", 3, "mri_perfect_se")} | _calibration(adequacy)
     system = rows_table("Adequacy, a year", adequacy, {"Season": "season"}, figures)
     return [system, _by_kind(rows), _largest_resources(rows)]
 
@@ -219,8 +227,16 @@ def print_sweep(comparison: Sweep, out: Path) -> None:
     )
 
 
+def _calibration_change(row: ResultRow, adequacy: list[ResultRow], figures: Mapping[str, Figure]) -> str:
+    """Returns how far the last of the figures, which is calibration's, lies from the base scenario's."""
+    if figures.keys().isdisjoint(LOAD_SCALE):
+        return signed(row["perfect_capacity_change_mw"], None, 1)
+    base = next((each["load_scale"] for each in adequacy if each["scenario"] == BASE), None)
+    return signed(base and row["load_scale"] - base, None, 4)
+
+
 def _scenarios(season: str, adequacy: list[ResultRow], credits: Mapping[str, list[ResultRow]]) -> Table:
-    figures = LOLE | EUE | PERFECT_CAPACITY
+    figures = LOLE | EUE | _calibration(adequacy)
     table = new_table(f"{season.title()} by scenario", ["Scenario"], [*figures, "Change", "Total MRIC MW", "Change"])
     known = {name: [row["mric_mw"] for row in rows if row["mric_mw"] is not None] for name, rows in credits.items()}
     totals_mw = {name: sum(values) for name, values in known.items() if values}
@@ -230,7 +246,7 @@ def _scenarios(season: str, adequacy: list[ResultRow], credits: Mapping[str, lis
         table.add_row(
             name,
             *(figure_of(row, figure) for figure in figures.values()),
-            "" if name == BASE else signed(row["perfect_capacity_change_mw"], None, 1),
+            "" if name == BASE else _calibration_change(row, adequacy, figures),
             with_error(totals_mw.get(name), None, 1),
             "" if name == BASE else signed(change_mw, None, 1),
         )

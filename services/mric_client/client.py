@@ -59,6 +59,7 @@ class Receipt:
     waiting: int | None = None
     moved: pd.DataFrame | None = None
     set_aside: list[str] | None = None
+    left_out: int | None = None
 
 
 class Client:
@@ -122,12 +123,12 @@ class Client:
                 raise
             faults += locate(faults_of(receipts[-1]["warnings"], is_error=False))
             sent.update({name: len(records) for name, records in batch.items()})
-        counts = ([each[name] for each in receipts] for name in ("outranked", "waiting"))
-        outranked, waiting = (None if None in each else sum(each) for each in counts)
+        counts = ([each[name] for each in receipts] for name in ("outranked", "waiting", "left_out"))
+        outranked, waiting, left_out = (None if None in each else sum(each) for each in counts)
         moved = receipts[-1]["moved"]
         frame = None if moved is None else pd.DataFrame(moved, columns=[*what_if.Movement.__annotations__])
         rows = {name: table.count for name, table in filled.items()}
-        return Receipt(rows, fault_frame(faults), outranked, waiting, frame, receipts[-1]["set_aside"])
+        return Receipt(rows, fault_frame(faults), outranked, waiting, frame, receipts[-1]["set_aside"], left_out)
 
     def put_study(self, study: Mapping[str, Any] | None = None, **settings: Any) -> None:
         """Replaces the whole study: a setting that is left out takes its default. Only an operator may."""

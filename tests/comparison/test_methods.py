@@ -9,7 +9,17 @@ from mric.adequacy.fleet import scaled
 from mric.comparison.methods import compare_methods
 from mric.comparison.subjects import ComparedSubject
 from mric.parallel.runner import open_runner
-from tests.adequacy.systems import battery, bits, perfect, run, system, thermal, utility, with_capacity
+from tests.adequacy.systems import (
+    battery,
+    bits,
+    perfect,
+    run,
+    system,
+    thermal,
+    utility,
+    utility_with_everything,
+    with_capacity,
+)
 
 SAMPLES, TARGET, STEP_MW = 400, 0.5, 2.0
 SEASON = utility()
@@ -198,3 +208,20 @@ def test_a_season_that_is_never_short_has_no_values():
     found = compared(season, run(season), {"firm": subject(season.units)})["firm"]
 
     assert (found.aelcc_mw, found.melcc_mw, found.mric_mw) == (None, None, None)
+
+
+@pytest.mark.parametrize("names", [["reserve"], ["daily"], ["solar", "beside"], ["beside"], ["solar", "steam1"]])
+def test_average_elcc_replaces_tanks_facilities_and_their_parts(names):
+    season = utility_with_everything()
+    base = run(season, 100, target=TARGET)
+    taken, rest = ([unit for unit in season.units if (unit.unit_id in names) == is_taken] for is_taken in (True, False))
+
+    found = compared(season, base, {"own": subject(taken)}, samples=100)["own"]
+
+    def lole_days(more_mw):
+        without = with_capacity(replace(season, units=tuple(rest)), base.perfect_capacity_mw + more_mw)
+        return run(without, 100).lole_days.value
+
+    step_mw = run(season, 100, target=base.lole_days.value - 1e-6).perfect_capacity_mw - base.perfect_capacity_mw
+    assert lole_days(found.aelcc_mw.value + step_mw + 0.01) < base.lole_days.value - 1e-9
+    assert lole_days(found.aelcc_mw.value + step_mw - 0.12) >= base.lole_days.value - 1e-9

@@ -51,7 +51,8 @@ def print_effects(effects: "Effects") -> None:
         typer.echo("They are not stored yet, so it is not known which count. `mric export` waits for them.")
         return
     outranked, waiting = f"{effects.outranked:,} outranked", f"{effects.waiting:,} waiting for an id"
-    typer.echo(f"{counted(effects.counted, 'row counts', 'rows count')}; {outranked}; {waiting}")
+    left_out = f"; {effects.left_out:,} left out as unsound" if effects.left_out else ""
+    typer.echo(f"{counted(effects.counted, 'row counts', 'rows count')}; {outranked}; {waiting}{left_out}")
     for reason in (effects.set_aside or [])[:MOST_LISTED]:
         say(f"warning: set aside: {reason}")
     if effects.moved is None or effects.moved_statements is None:

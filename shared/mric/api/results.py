@@ -243,4 +243,5 @@ class Sweep(_Tables):
 
     def _parts(self) -> list[Part]:
         shown = ["scenario", "season", "lole_days", "eue_mwh", "perfect_capacity_mw", "perfect_capacity_change_mw"]
+        shown += ["load_scale"] if (self[SWEEP_ADEQUACY.name]["load_scale"] != 1).any() else []
         return ["Sweep", self[SWEEP_ADEQUACY.name][shown], *self._contents()]

@@ -9,7 +9,7 @@ from typing import cast
 from mric.checks.places import has_errors, on_interval, on_row
 from mric.common.faults import Fault, counted, hint_for_stray, quote
 from mric.graph.memory import CaseContext
-from mric.registry.membership_steps import dra_on, drr_on
+from mric.registry.membership_steps import drr_on, in_force_with
 from mric.tables import settlement
 from mric.tables.accreditation import PROFILES, STUDY_LOAD, Unit
 from mric.tables.active import DISPATCHES, OFFERS, PERFORMANCE, Curtailment, StandingOffer
@@ -186,5 +186,4 @@ def assets_of_an_unassigned_drr(context: CaseContext) -> Iterator[Fault]:
 
 
 def dras_on_as_of(context: CaseContext, drr_id: str) -> list[Dra]:
-    as_of = context.study().as_of
-    return [row for row in context.rows(Dra, "drr_id", drr_id) if dra_on(context, row.asset_id, as_of) == row]
+    return in_force_with(context, Dra, "drr_id", drr_id, context.study().as_of)

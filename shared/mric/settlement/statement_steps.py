@@ -185,13 +185,16 @@ def compliance(context: StepContext, subject_id: str) -> list[Breach]:
 
 def _obliged_hours(context: StepContext, assignments: Sequence[Drr | DgAsset]) -> dict[str, Ints]:
     """Returns the hours in which the resource that then held it had an obligation, by that resource's participant."""
-    parts = defaultdict(list)
-    for position, row in enumerate(assignments):
-        obligations = context.rows(Obligation, "resource_id", row.resource_id)
-        for day in (first_day(each.month) for each in obligations if each.cso_mw):
-            hours = clock.hours_between(day, month_end(day))
-            is_held = positions_in_force(assignments, clock.local_days(hours)) == position
-            parts[owner_of(context, row.resource_id).participant_id].append(hours[is_held])
+    parts, resource_ids = defaultdict(list), np.array([*(row.resource_id for row in assignments), ""])
+    obliged = defaultdict[date, list[str]](list)  # the resources with an obligation, by month
+    for resource_id in dict.fromkeys(resource_ids[:-1].tolist()):
+        for each in context.rows(Obligation, "resource_id", resource_id):
+            obliged[first_day(each.month)] += [resource_id] if each.cso_mw else []
+    for day, names in obliged.items():
+        hours = clock.hours_between(day, month_end(day))
+        holders = resource_ids[positions_in_force(assignments, clock.local_days(hours))]
+        for resource_id in names:
+            parts[owner_of(context, resource_id).participant_id].append(hours[holders == resource_id])
     return {participant_id: np.sort(np.concatenate(hours)) for participant_id, hours in parts.items()}
 
 

@@ -61,13 +61,9 @@ class Unit(Row, table="units", service="simulation", sender=Sender.OPERATOR_FOR_
     capacity_mw: float = column(AMOUNT, "Its capacity; for storage, its discharge power.")
     winter_capacity_mw: float | None = column(AMOUNT, "Its capacity in winter, if different.", default=None)
     forced_outage_rate: float = column(SHARE, "The long-run share of hours on outage.", default=0.0)
-    winter_forced_outage_rate: float | None = column(SHARE, "That share in winter, if different.", default=None)
     mttr_hours: float = column(AMOUNT, "Mean time to repair: at least 1, if the unit can fail.", default=24.0)
     profile_id: str | None = column(ID, "Its rows of `profiles`. An intermittent unit needs one.", default=None)
     energy_mwh: float | None = column(AMOUNT, "What it holds. A storage or energy-limited unit needs it.", default=None)
-    daily_refill_mwh: float | None = column(
-        AMOUNT, "What an energy-limited unit gains at each local midnight; by default all that it holds.", default=None
-    )
     charge_mw: float | None = column(AMOUNT, "Its charging power; by default its capacity.", default=None)
     efficiency: float = column(SHARE, "Round trip, taken on charging: at least 0.01 for storage.", default=1.0)
     starting_charge: float | None = column(
@@ -75,14 +71,18 @@ class Unit(Row, table="units", service="simulation", sender=Sender.OPERATOR_FOR_
     )
     outage_rate_id: str | None = column(ID, "Its rows of `outage_rates`, if its rate varies by hour.", default=None)
     cir_mw: float | None = column(AMOUNT, "Capacity interconnection rights, which cap its output.", default=None)
+    unit_class: str | None = column(ID, "Its class in `classes`; by default its kind.", default=None, name="class")
+    zone: str = column(ID, "Its zone.", default=SYSTEM_ZONE)
+    participant_id: str | None = column(ID, "Its lead market participant.", default=None)
+    winter_forced_outage_rate: float | None = column(SHARE, "Its rate in winter, if different.", default=None)
+    daily_refill_mwh: float | None = column(
+        AMOUNT, "What an energy-limited unit gains at each local midnight; by default all that it holds.", default=None
+    )
     facility_id: str | None = column(ID, "Its row of `facilities`, if it shares a limit.", default=None)
     fuel: str | None = column(ID, "Its rows of `fuel_limits`, which bear on the auction alone.", default=None)
     firm_mw: float = column(AMOUNT, "The part of its capacity that has firm fuel.", default=0.0)
     qc_mw: float | None = column(AMOUNT, "Its qualified capacity today; by default its capacity.", default=None)
     winter_qc_mw: float | None = column(AMOUNT, "That in winter, if different.", default=None)
-    unit_class: str | None = column(ID, "Its class in `classes`; by default its kind.", default=None, name="class")
-    zone: str = column(ID, "Its zone.", default=SYSTEM_ZONE)
-    participant_id: str | None = column(ID, "Its lead market participant.", default=None)
 
     def contradictions(self) -> Iterator[tuple[str, str]]:
         if self.kind == "intermittent" and self.profile_id is None:

@@ -38,6 +38,7 @@ def _zonal_case(context: StepContext, season: str) -> ZonalCase | None:
     if run is None or one_bus is None:
         return None
     loads_mw = {zone: context.series(STUDY_LOAD, zone).at(one_bus.hours) for (zone,) in context.series_ids(STUDY_LOAD)}
+    loads_mw = {zone: load_mw * run.outcome.load_scale for zone, load_mw in loads_mw.items()}
     limits = network.limits_mw(context.all_rows(Interface))
     unit_zones = {row.unit_id: row.zone for row in context.all_rows(Unit)}
     check_zones(context, season)

@@ -23,6 +23,7 @@ from mric.parallel.runner import open_runner
 from mric.pipeline import accredit
 from tests.scenarios.sweeps import write_scenarios
 from tests.support.cases import written_tables
+from tests.support.iso_cases import iso_case
 from tests.support.servers import self_signed, wait_for
 from tests.system.dask import work
 from tests.system.dask.clusters import WITHOUT_MRIC, kill, local_dask
@@ -47,6 +48,16 @@ def test_the_command_writes_the_same_bytes_as_one_process(mric, paper, dask_clus
 
     assert (alone.status, spread.status) == (0, 0)
     assert b"TH4,summer" in written_tables(tmp_path / "alone")["accreditation.csv"]
+    assert written_tables(tmp_path / "spread") == written_tables(tmp_path / "alone")
+
+
+def test_the_isos_model_gives_the_same_bytes_as_one_process(mric, dask_cluster, tmp_path):
+    case = iso_case(tmp_path / "case", samples=3000)
+
+    mric("accredit", case, "--out", tmp_path / "alone", "--workers", 1)
+    mric("accredit", case, "--out", tmp_path / "spread", "--scheduler", dask_cluster.address)
+
+    assert b"TANK,winter,adjustment" in written_tables(tmp_path / "alone")["components.csv"]
     assert written_tables(tmp_path / "spread") == written_tables(tmp_path / "alone")
 
 

@@ -1,6 +1,7 @@
 """Methods side by side, risk and outage inputs through Kafka."""
 
 from tests.support.cases import series, write_case
+from tests.support.iso_cases import iso_case
 
 STUDY = "precision = 0.05\n[compare]\nenabled = true"
 UNITS = [
@@ -36,3 +37,16 @@ def test_methods_and_risk_equal_the_batch_result_and_follow_changes(system, tmp_
     system.assert_equals_batch(case(tmp_path / "second", ["C,2025-07-14,2025-07-15"], ["G,A", "G,S"]))
     assert system.rows("shortfall_events", season="summer")[0]["events"] > before["events"]
     assert system.rows("methods", season="summer", subject_id="G")[0]["icap_mw"] == 70
+
+
+def test_the_isos_model_equals_the_batch_result_and_follows_changes(system, tmp_path):
+    first = iso_case(tmp_path / "first")
+    system.load(first)
+    system.assert_equals_batch(first)
+
+    system.post("facilities", {"facility_id": "SITE", "limit_mw": 25})
+    for season in ("summer", "winter"):
+        system.post("weather_years", {"season": season, "year": 2024, "weight": 0})
+
+    system.assert_equals_batch(iso_case(tmp_path / "second", limit_mw=25, weights=(3, 0)))
+    assert system.rows("adequacy", season="winter")[0]["simulated_years"] == 200

@@ -22,7 +22,7 @@ function headline(view) {
   const load = async () => {
     try {
       const [explained, [row]] = await Promise.all([explanation(view), view.seasonRows("accreditation", { resource_id: view.parameters.id })]);
-      return { ...explained, rmri_se: row?.rmri_se };
+      return { ...explained, rmri_se: row?.rmri_se, sellable_mw: row?.sellable_mw ?? null };
     } catch (failure) {
       if (failure.status === 404) return null;
       throw failure;
@@ -38,6 +38,7 @@ function headline(view) {
       tile("Maximum capability (MCap)", figure(row.mcap_mw, null, 3), "MW", row.loss_factor !== 1 && `before adding ${percent(row.loss_factor - 1, 1)} for avoided losses`),
       tile("Reliability impact (rMRI)", figure(row.rmri, row.rmri_se, 3), null, "perfect capacity is 1"),
       tile("Qualified capacity today", figure(row.qc_mw, null, 3), "MW", beyondQc != null && `MRIC differs by ${signed(beyondQc, 3)} MW`),
+      row.sellable_mw !== null && row.sellable_mw !== row.mric_mw && tile("May sell", figure(row.sellable_mw, null, 3), "MW", "in this year of the transition"),
     );
     fill(words, h("p", row.summary), noteList(row.notes));
   };

@@ -16,6 +16,11 @@ const MEASURES = {
   lolh_hours: { label: "Short hours", unit: "hours a year", error: "lolh_se", decimals: 5 },
   eue_mwh: { label: "Unserved energy", unit: "MWh a year", error: "eue_se", decimals: 3 },
 };
+const HOUR_TYPES = [
+  ["shortfall_weight", "Shortfall", "load is shed"],
+  ["depletion_weight", "Depletion", "stores spend what they later lack"],
+  ["charging_weight", "Charging", "storage cannot charge enough"],
+];
 const TAILS = {
   event_depth_mw: "An event's depth, MW",
   event_hours: "An event's length, hours",
@@ -32,7 +37,9 @@ function adequacy(view) {
       tile("Loss of load expectation", figure(base.lole_days, base.lole_se, 4), "days", "a year"),
       tile("Expected unserved energy", figure(base.eue_mwh, base.eue_se, 1), "MWh", "a year"),
       tile("Mean shortfall", figure(events.duration_hours, events.duration_se, 1), "hours", `${withError(events.depth_mw, events.depth_se, 0)} MW at its deepest`),
-      tile("Perfect capacity added", figure(base.perfect_capacity_mw, base.perfect_capacity_se_mw, 1), "MW", "to meet the criterion"),
+      (base.load_scale ?? 1) === 1
+        ? tile("Perfect capacity added", figure(base.perfect_capacity_mw, base.perfect_capacity_se_mw, 1), "MW", "to meet the criterion")
+        : tile("Load multiplied by", figure(base.load_scale, base.load_scale_se, 4), null, "to meet the criterion"),
     );
     fill(notes, noteList(base.notes));
   };
@@ -90,8 +97,22 @@ function riskMap(view) {
   return panel.element;
 }
 
+function hourTypes(view) {
+  const tiles = h("dl.tiles");
+  const share = (rows, key) => percent(ratio(sum(rows, key), sum(rows, "weight")), 1);
+  const options = {
+    title: "The three types of MRI hour",
+    about: "No store can help in a charging hour, which is what the storage adjustment makes up for.",
+    tables: ["mri_hours"],
+    load: () => view.seasonRows("mri_hours"),
+    empty: (rows) => rows.length === 0 && "No hour of this season has been found at risk.",
+    draw: (rows) => fill(tiles, HOUR_TYPES.map(([key, label, meaning]) => tile(label, share(rows, key), null, meaning))),
+  };
+  return new Panel(view, options, tiles).element;
+}
+
 function others(view) {
-  const hours = [column.time("interval_start", "Hour beginning"), column.amount("weight", "Weight", "hours a year", 5, "weight_se")];
+  const hours = [column.time("interval_start", "Hour beginning"), column.amount("weight", "Weight", "hours a year", 5, "weight_se"), ...HOUR_TYPES.map(([key, label]) => column.amount(key, label, null, 5))];
   const tails = [
     column.text("measure", "Measure", (name) => TAILS[name] ?? name),
     { ...column.text("probability", "Not exceeded", (chance) => percent(chance, 1)), isNumber: true },
@@ -107,8 +128,8 @@ function others(view) {
   ];
   const heaviest = new Table("MRI hours", hours, { pageRows: 10, sort: { key: "weight", descending: true } });
   return [
-    tablePanel(view, { result: "mri_hours", title: "The heaviest MRI hours", about: "In the weather years that were simulated.", half: true, table: heaviest }),
-    tablePanel(view, { result: "risk_quantiles", title: "The tails", about: "How bad a rare event, or a rare year, is.", half: true, table: new Table("Risk quantiles", tails, { pageRows: 10 }) }),
+    tablePanel(view, { result: "mri_hours", title: "The heaviest MRI hours", about: "In the weather years that were simulated. An hour's three types add up to its weight.", table: heaviest }),
+    tablePanel(view, { result: "risk_quantiles", title: "The tails", about: "How bad a rare event, or a rare year, is.", table: new Table("Risk quantiles", tails, { pageRows: 10 }) }),
     tablePanel(view, { result: "zonal_adequacy", title: "By zone", about: "Under the limits between zones.", table: new Table("Zonal adequacy", zones) }),
   ];
 }
@@ -117,5 +138,5 @@ export const risk = {
   title: "Risk",
   about: "The hours that decide what every resource is worth.",
   seasonal: true,
-  build: (view) => [adequacy(view), riskMap(view), others(view)],
+  build: (view) => [adequacy(view), riskMap(view), hourTypes(view), others(view)],
 };

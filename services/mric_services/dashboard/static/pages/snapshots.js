@@ -22,6 +22,7 @@ const COMPARED = [
   ...[column.amount("before_mric_mw", "MRIC before", "MW", 3), column.amount("after_mric_mw", "MRIC after", "MW", 3), column.change("change_mw", "Change")],
 ];
 
+const setting = (value) => (value == null ? "its default" : JSON.stringify(value));
 const listed = async (view) => (await view.source.get("snapshots")).rows;
 
 function freezer(view) {
@@ -39,7 +40,7 @@ function freezer(view) {
     });
   };
   const form = h("form.controls", { onsubmit }, field("Name", name), field("Note", note), submit);
-  return card({ title: "Freeze today's accreditation", about: "A snapshot cannot be changed or deleted." }, h("div.stack", form, outcome));
+  return card({ title: "Freeze today's accreditation", about: "A snapshot cannot be changed." }, h("div.stack", form, outcome));
 }
 
 function list(view) {
@@ -67,7 +68,7 @@ function comparison(view) {
   const draw = ({ totals, settings, rows, code_differs: codeDiffers }) => {
     const span = (total) => `from ${number(total.before_mric_mw, 3)} to ${number(total.after_mric_mw, 3)} MW`;
     fill(tiles, totals.map((total) => tile(`${words(total.season)} MRIC`, signed(total.change_mw, 3), "MW", span(total))));
-    const changed = settings.map((each) => `${each.setting} went from ${JSON.stringify(each.before)} to ${JSON.stringify(each.after)}.`);
+    const changed = settings.map((each) => `${each.setting} went from ${setting(each.before)} to ${setting(each.after)}.`);
     fill(remarks, [...changed, ...(codeDiffers ? ["They were worked out by different code."] : [])].map((text) => h("li", text)));
     table.set(rows);
   };

@@ -32,9 +32,9 @@ function guessTable(fileName, names) {
   return names.filter((name) => stem.includes(`_${name}_`)).sort((first, second) => second.length - first.length)[0] ?? "";
 }
 
-function standing({ rows, counted, outranked, waiting }, check) {
+function standing({ rows, counted, outranked, waiting, left_out: leftOut }, check) {
   if (counted == null) return h("p.about", "It is not known yet which rows count.");
-  const parts = [`${number(outranked, 0)} outranked by a stored revision`, `${number(waiting, 0)} waiting for an id`];
+  const parts = [`${number(outranked, 0)} outranked by a stored revision`, `${number(waiting, 0)} waiting for an id`, ...(leftOut ? [`${number(leftOut, 0)} left out as unsound`] : [])];
   return counted < rows && notice("caution", `Rows that ${check ? "would " : ""}count: ${number(counted, 0)}; ${parts.join("; ")}.`);
 }
 
