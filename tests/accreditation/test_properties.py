@@ -71,7 +71,8 @@ def test_every_table_is_sorted_by_unique_keys_and_holds_only_finite_numbers(tmp_
     tables = zonal_market(1)
     header, *units = tables["units"]
     tables |= {
-        "units": [f"{header},cir_mw", *(f"{line},{'' if line[0] == 'T' else 2}" for line in units)],
+        "units": [f"{header},cir_mw,fuel", *(f"{line},{',gas' if line[0] == 'T' else '2,'}" for line in units)],
+        "fuel_limits": ["fuel,interval_start,limit_mw", *series("gas", "2025-12-16 00:00", [50] * 24)],
         "groups": ["group_id,resource_id", "G10,R1", "G10,S", "G2,T0", "G2,W"],
         # Past nine, the order of numbers is not that of their text.
         "capacity_offers": [OFFERS, *(f"T1,summer,{block},1,{100 * block}" for block in range(12, 0, -1))],

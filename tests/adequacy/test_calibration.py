@@ -143,3 +143,18 @@ def test_the_load_factor_is_the_greatest_that_meets_the_target_on_small_systems(
 def test_no_load_factor_is_made_up_where_none_meets_the_target(found, lacking):
     with pytest.raises(CannotCalibrate, match=f"too little {lacking}"):
         run(found, target=0.5, scales_load=True)
+
+
+@pytest.mark.parametrize("ticks_off", [-300, -1, 0, 300])
+def test_a_wrong_ceiling_changes_no_result(monkeypatch, ticks_off):
+    found, pilots = utility_with_everything(), calibration._pilots
+    expected = run(found, 600, target=0.8)
+    ceiling = round(expected.perfect_capacity_mw * 10) + ticks_off
+
+    def misled(*arguments):
+        guesses = pilots(*arguments)
+        return guesses._replace(ceiling=max(ceiling, guesses.floors[-1]))
+
+    monkeypatch.setattr(calibration, "_pilots", misled)
+
+    assert bits(run(found, 600, target=0.8)) == bits(expected)

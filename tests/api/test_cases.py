@@ -22,7 +22,7 @@ def test_a_study_is_a_dict_or_keywords_in_the_types_that_pandas_gives():
 def test_a_replacement_keeps_all_else_and_leaves_the_first_case_alone(case):
     precise = case.replace(precision=0.1, summer={"target_lole": 0.2}, units=case["units"][:2], offers=None)
 
-    assert precise.study["summer"] == {"target_lole": 0.2, "peak_forecast_mw": 100}
+    assert precise.study["summer"] == case.study["summer"] | {"target_lole": 0.2, "peak_forecast_mw": 100}
     assert precise.replace(precision=None, summer={"target_lole": 0.05}).study == case.study
     assert (len(precise["units"]), len(case["units"])) == (2, 6)
     assert set(case) - set(precise) == {"offers"}

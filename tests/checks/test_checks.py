@@ -135,7 +135,7 @@ def about(found, words):
         ),
         (
             {"units": ["unit_id,kind,capacity_mw,energy_mwh", "S,storage,1,4", "U,thermal,1,4", "V,thermal,1,0"]},
-            "only storage units use it",
+            "only storage and energy_limited units use it",
             ("units.csv", 3, "energy_mwh"),
         ),
     ],

@@ -92,7 +92,7 @@ def cells_of(column):
     elif column is EVENT_MINUTES:
         cells = st.sampled_from(MINUTES.kind.options)  # a record of another length is cleaned into a list
     elif isinstance(kind, kinds.Whole):
-        cells = st.integers(1, kind.high)
+        cells = st.integers(max(kind.low, 1), kind.high)
     else:
         cells = {
             kinds.FLAG: st.booleans(),
@@ -114,10 +114,13 @@ def test_a_record_keeps_every_value_through_json_and_cleaning_it_again_changes_n
     if name == "cancelled_starts":
         record["notified_at"] = record["cancelled_at"] = kinds.INSTANT.from_number(-300)
     if name == "units":
-        record["forced_outage_rate"] *= 0.5 * (record["kind"] != "perfect")
+        for rate in ("forced_outage_rate", "winter_forced_outage_rate"):
+            record[rate] *= 0.5 * (record["kind"] != "perfect")
         record |= {column: max(record[column], least) for column, least in (("mttr_hours", 1), ("efficiency", 0.01))}
         if record["kind"] == "perfect":
             del record["outage_rate_id"]
+    if name == "obligations":
+        record["ee_cso_mw"], record["cso_mw"] = sorted([record["ee_cso_mw"], record["cso_mw"]])
     if name == "standing_offers":
         hours = ("first_hour_ending", "last_hour_ending")
         record |= zip(hours, sorted(record[hour] for hour in hours), strict=True)

@@ -414,7 +414,7 @@ def clean_cell(column, row, random):
         low, high = max(kind.low, 0.01), min(kind.high, 5000)
         return round(float(random.uniform(low + 0.1 * (high - low), low + 0.5 * (high - low))), 2 if row else 3) + 0.0
     if isinstance(kind, Whole):
-        return str(random.choice(kind.options or (kind.step, 2 * kind.step)))
+        return str(random.choice(kind.options or (kind.low + kind.step, kind.low + 2 * kind.step)))
     if isinstance(kind, Choice):
         return str(random.choice(kind.options))
     return "true" if isinstance(kind, Flag) else f"00{row}, é {column.name}"

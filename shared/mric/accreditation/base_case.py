@@ -70,7 +70,8 @@ def year_weights(rows: list[WeatherYear], days: Ints, faults: list[Fault]) -> di
 def day_weights(days: Ints, weights: dict[int, float]) -> Floats:
     """Returns `its year's weight ÷ the weights of the years that have its calendar month` for each day.
 
-    So each month is the weighted mean over those years. Load Modeling, slides 4 to 6. Without weights they count alike.
+    So each month is the weighted mean over those years. Without weights they count alike. Resource Accreditation
+    Modeling, slide 6.
     """
     if not weights:
         return 1 / weather_years(days)

@@ -1,19 +1,20 @@
 """Calibration finds the least tick of a lever at which LOLE is at or below its target.
 
-One pass over the samples gives LOLE at every tick above a floor. Small pilot passes only raise that floor, to
-save work.
+One pass over the samples gives LOLE at every tick above a floor. Small pilot passes only raise that floor and
+set a ceiling, to save work.
 """
 
 import math
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from mric.adequacy.kernel_inputs import sample_parts
 from mric.adequacy.kernels.layout import Records, Screen, SeasonArrays
 from mric.adequacy.kernels.thresholds import short_days
-from mric.adequacy.kernels.windows import find_windows
+from mric.adequacy.kernels.windows import NO_CEILING, find_windows
 from mric.adequacy.levers import Lever
 from mric.adequacy.model import TARGET_TOLERANCE, check_target
 from mric.adequacy.screening import Screened
@@ -91,23 +92,31 @@ def _certain_floor(lever: Lever, target_lole_days: float) -> int:
     return curve.least_tick(target_lole_days) - 1
 
 
-def _short_days(shared: tuple[SeasonArrays, Screen, Floats, int], batch: range) -> tuple[Ints, Floats, Records, float]:
-    season, screen, ticks_per_mw, floor = shared
+def _short_days(
+    shared: tuple[SeasonArrays, Screen, Floats, int, int], batch: range
+) -> tuple[Ints, Floats, Records, float]:
+    season, screen, ticks_per_mw, floor, ceiling = shared
     windows = find_windows(season, screen, batch.start, batch.stop)
-    ticks, days, unserved_mwh = short_days(season, windows, screen.added_mw, ticks_per_mw)
+    ticks, days, unserved_mwh = short_days(season, windows, screen.added_mw, ticks_per_mw, ceiling - floor)
     windows["threshold"] += floor
     return ticks + floor, days, windows[windows["threshold"] >= floor], unserved_mwh
 
 
 def search_above(
-    lever: Lever, samples: int, target_lole_days: float, floor: int, eue_mwh: float | None, runner: Runner
+    lever: Lever,
+    samples: int,
+    target_lole_days: float,
+    floor: int,
+    eue_mwh: float | None,
+    runner: Runner,
+    ceiling: int = NO_CEILING,
 ) -> Calibration:
-    """Makes one pass over the samples. The tick that it finds is right, unless it is the floor itself."""
+    """Makes one pass over the samples. Its curve is right from the floor to the ceiling."""
     screener, added_mw = lever.at(floor)
     season, screened = screener.season, screener.screen(added_mw, eue_mwh)
     curve, windows, count, total_mwh = LoleCurve.empty(floor), list[Records](), 0, 0.0
     parts = sample_parts(samples, season)
-    results = runner.map(_short_days, (season, screened.screen, lever.ticks_per_mw, floor), parts)
+    results = runner.map(_short_days, (season, screened.screen, lever.ticks_per_mw, floor, ceiling), parts)
     while some := list(islice(results, _PARTS_MERGED_AT_ONCE)):
         ticks, days, found, mwh = zip(*some, strict=True)
         curve = curve.plus(np.concatenate(ticks), np.concatenate(days) / samples)
@@ -131,27 +140,38 @@ def _safely_above(target_lole_days: float, season: SeasonArrays, samples: int) -
     return target_lole_days + 3 * math.sqrt(target_lole_days * one_day) + 6 * one_day
 
 
-def _pilots(lever: Lever, samples: int, target_lole_days: float, runner: Runner) -> tuple[list[int], float | None]:
-    """Returns rising floors and a guess at EUE. The first floor is certain to miss the target, and the last likely."""
-    floors, sizes, season = [_certain_floor(lever, target_lole_days)], _pilot_sizes(samples), lever.screener.season
+def _safely_below(target_lole_days: float, season: SeasonArrays, samples: int, deviations: float) -> float:
+    return target_lole_days - deviations * math.sqrt(target_lole_days * float(season.day_weights.max()) / samples)
 
-    def raised(floor: int, size: int) -> tuple[int, float | None]:
-        pilot = search_above(lever, size, target_lole_days, floor, None, runner)
-        eue_mwh = pilot.mwh_a_day and _EUE_GUESS_SHARE * pilot.mwh_a_day * target_lole_days
-        return pilot.curve.least_tick(_safely_above(target_lole_days, season, size)) - 1, eue_mwh
 
-    eue_mwh = None
-    if sizes:  # a good guess spares the smaller pilots
-        guess = lever.tick_near(2 * _safely_above(target_lole_days, season, sizes[-1]))
-        if guess > floors[0]:
-            floor, eue_mwh = raised(guess, sizes[-1])
-            if floor >= guess:
-                return [*floors, guess, floor], eue_mwh
+class _Guesses(NamedTuple):
+    floors: list[int]  # rising: the first is certain to miss the target, and the last likely to
+    ceiling: int = NO_CEILING  # likely to meet it with room to spare
+    eue_mwh: float | None = None
+
+
+def _pilots(lever: Lever, samples: int, target_lole_days: float, runner: Runner) -> _Guesses:
+    certain, sizes, season = _certain_floor(lever, target_lole_days), _pilot_sizes(samples), lever.screener.season
+
+    def raised(floors: list[int], size: int) -> _Guesses:
+        pilot = search_above(lever, size, target_lole_days, floors[-1], None, runner)
+        floor = pilot.curve.least_tick(_safely_above(target_lole_days, season, size)) - 1
+        low_days = _safely_below(target_lole_days, season, size, 3)
+        return _Guesses(
+            [*floors, floor] if floor >= floors[-1] else floors,
+            pilot.curve.least_tick(low_days) if low_days > 0 else NO_CEILING,
+            pilot.mwh_a_day and _EUE_GUESS_SHARE * pilot.mwh_a_day * target_lole_days,
+        )
+
+    # A good guess spares the smaller pilots.
+    if sizes and (guess := lever.tick_near(2 * _safely_above(target_lole_days, season, sizes[-1]))) > certain:
+        found = raised([certain, guess], sizes[-1])
+        if len(found.floors) > 2:
+            return found
+    found = _Guesses([certain])
     for size in sizes:
-        floor, eue_mwh = raised(floors[-1], size)
-        if floor > floors[-1]:
-            floors.append(floor)
-    return floors, eue_mwh
+        found = raised(found.floors, size)
+    return found
 
 
 def calibrate(
@@ -163,9 +183,15 @@ def calibrate(
     """
     season = lever.screener.season
     check_target(target_lole_days, season.probabilities.sum() * season.day_weights.sum())
-    floors, guess_mwh = _pilots(lever, samples, target_lole_days, runner.between(0.0, 0.0))
-    eue_mwh = guess_mwh if eue_mwh is None else eue_mwh
-    found = search_above(lever, samples, target_lole_days, floors.pop(), eue_mwh, runner)
-    while floors and found.tick == found.curve.floor:  # the answer may lie lower
-        found = search_above(lever, samples, target_lole_days, floors.pop(), eue_mwh, runner.between(1.0, 1.0))
-    return found
+    floors, ceiling, guess_mwh = _pilots(lever, samples, target_lole_days, runner.between(0.0, 0.0))
+    floors, eue_mwh = sorted(set(floors)), guess_mwh if eue_mwh is None else eue_mwh
+    needed_days = max(_safely_below(target_lole_days, season, samples, 2), 0.0)  # for the tick's own error
+    while True:
+        found = search_above(lever, samples, target_lole_days, floors[-1], eue_mwh, runner, ceiling)
+        if len(floors) > 1 and found.tick == found.curve.floor:  # the answer may lie lower
+            floors.pop()
+        elif ceiling != NO_CEILING and found.curve.least_tick(needed_days) > ceiling:
+            ceiling = NO_CEILING
+        else:
+            return found
+        runner = runner.between(1.0, 1.0)

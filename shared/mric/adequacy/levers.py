@@ -37,7 +37,7 @@ class CapacityLever:
 
 @dataclass(frozen=True)
 class LoadLever:
-    """A tick takes 0.0001 off the factor that multiplies the load. Load Modeling, slide 9."""
+    """A tick takes 0.0001 off the factor that multiplies the load. The ISO's base case is calibrated so."""
 
     screener: Screener
     load_mw: Floats  # by load level and hour

@@ -7,7 +7,7 @@ import numpy as np
 
 from mric.accreditation.base_case import UnitHours
 from mric.adequacy.fleet import charging_mw, daily_refill_mwh, limit_mw
-from mric.adequacy.model import MriHours, SeasonOutcome, UnitModel
+from mric.adequacy.model import MriHours, UnitModel
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, run_starts
 from mric.common.estimates import Estimate
@@ -34,12 +34,14 @@ def generator_mric_mw(new: UnitHours, last: LastSimulated, mri: MriHours) -> Est
     return _mean(mri, new.in_service_mw * (1 - rates) / (1 - rates + factor * rates))
 
 
-def storage_mric_mw(new: UnitHours, last: LastSimulated, outcome: SeasonOutcome, study_hours: Ints) -> Estimate:
+def storage_mric_mw(
+    new: UnitHours, last: LastSimulated, mri: MriHours, type_weights: Floats, study_hours: Ints
+) -> Estimate:
     """Returns a store's MRIC: its mean output as if it were small, corrected by the error that this had when simulated.
 
     The error is carried over as a ratio of odds, so that the result stays within the store's power.
     """
-    mri, (shortfall, depletion, _) = outcome.mri_hours, outcome.type_weights
+    shortfall, depletion, _ = type_weights
 
     def as_if_small(unit: UnitHours) -> Estimate:
         if not limit_mw(unit.model):

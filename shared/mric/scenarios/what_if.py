@@ -196,7 +196,8 @@ def _estimated_outcome(context: EditedContext, unit: Unit, season: str, run: Sim
         last = old, simulated_mw.value
     if not is_store(new.model):
         return UnitOutcome(generator_mric_mw(new, last, mri))
-    return UnitOutcome(storage_mric_mw(new, last, run.outcome, context.base.value(study_hours, season).hours))
+    hours = context.base.value(study_hours, season).hours
+    return UnitOutcome(storage_mric_mw(new, last, mri, run.outcome.type_weights, hours))
 
 
 def _refuse_unusable_assets(context: EditedContext) -> None:

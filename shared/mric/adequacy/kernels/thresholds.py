@@ -52,14 +52,15 @@ def _next_probe(low: int, low_mwh: float, tick: int, mwh: float, ceiling: int) -
 
 @subroutine
 def _raise_thresholds(
-    stores: Records, trace: Trace, margins: Floats, hours: int, thresholds: Ints
+    stores: Records, trace: Trace, margins: Floats, hours: int, most: int, thresholds: Ints
 ) -> tuple[int, float]:
     """Searches for the threshold of every day that is short at the floor. Returns the highest, and the MWh there.
 
-    One dispatch serves all the days in a chain. Each search is for thresholds from `low` up to, but not at, `high`.
+    A threshold above `most` is given as that. One dispatch serves all the days in a chain. Each search is for
+    thresholds from `low` up to, but not at, `high`.
     """
     highest, unserved_mwh, days = -1, 0.0, trace.days
-    searches = [(0, hours, -1, 0.0, 0, NO_CEILING)]
+    searches = [(0, hours, -1, 0.0, 0, most + 1)]
     while searches:
         start, stop, low, low_mwh, tick, high = searches.pop()
         _set_tick(margins, tick, start, stop, trace)
@@ -77,7 +78,7 @@ def _raise_thresholds(
                         enough_ticks = max(enough_ticks, trace.shortfall_mw[hour] / margins[_TICK_MW, hour])
             ceiling = min(high, tick + math.ceil(min(enough_ticks, float(NO_CEILING))))
             if ceiling - tick > 1:
-                probe = _next_probe(low, low_mwh, tick, undecided_mwh, ceiling)
+                probe = most if ceiling > most else _next_probe(low, low_mwh, tick, undecided_mwh, ceiling)
                 searches.append((opens, undecided_stop, tick, undecided_mwh, min(probe, ceiling - 1), ceiling))
         if tick - low > 1:
             while start < stop and not low <= thresholds[days[stop - 1]] < tick - 1:
@@ -89,11 +90,12 @@ def _raise_thresholds(
 
 @kernel
 def short_days(
-    season: SeasonArrays, windows: Records, added_mw: float, ticks_per_mw: Floats
+    season: SeasonArrays, windows: Records, added_mw: float, ticks_per_mw: Floats, most: int
 ) -> tuple[Ints, Floats, float]:
     """Returns the threshold and the weight of every day that is short at the floor, in each sample and load level.
 
-    It also returns roughly the weighted energy that they leave unserved, and gives each window its chain's threshold.
+    No threshold is given as more than `most`. It also returns roughly the weighted energy that those days leave
+    unserved, and gives each window its chain's threshold.
     """
     draw, trace = working_space(season)
     thresholds = np.full((season.probabilities.size, season.day_weights.size), -1)
@@ -107,7 +109,7 @@ def short_days(
         for level in range(season.probabilities.size - 1, -1, -1):
             per_mw = ticks_per_mw[min(level, ticks_per_mw.shape[0] - 1)]
             _set_margins(season.spare_mw[level], added_mw, per_mw, hours, draw, margins)
-            tick, mwh = _raise_thresholds(season.stores, trace, margins, hours, thresholds[level])
+            tick, mwh = _raise_thresholds(season.stores, trace, margins, hours, most, thresholds[level])
             if tick >= 0:
                 highest = max(highest, tick)
                 total_mwh += mwh * season.probabilities[level] * season.day_weights[trace.days[0]]
@@ -142,7 +144,7 @@ def add_critical_hours(season: SeasonArrays, windows: Records, low: int, high: i
         after, hours = draw_chain(season, windows, index, draw, trace)
         for level in range(season.probabilities.size):
             _set_margins(season.spare_mw[level], low / TICKS_PER_MW, per_mw, hours, draw, margins)
-            _raise_thresholds(stores, trace, margins, hours, thresholds)
+            _raise_thresholds(stores, trace, margins, hours, high - low + 1, thresholds)
             for day in range(trace.days[0], trace.days[hours - 1] + 1):
                 if 0 <= thresholds[day] <= high - low:
                     for hour in range(hours):
