@@ -81,15 +81,9 @@ def perturbed(base):
     return of_groups(base, STEP_MW, perturbs=True)
 
 
-@pytest.fixture(scope="module")
-def turning_mw(base):
-    """The perfect capacity at which LOLE falls below the base case's."""
-    return run(SEASON, SAMPLES, target=base.lole_days.value * (1 - 1e-6)).perfect_capacity_mw
-
-
 def test_a_battery_on_one_peak_is_worth_its_energy_spread_over_it():
-    """The peak is 30 MW over firm supply for two hours, and the battery's 20 MWh give 10 MW in each."""
-    season = system([90, 130, 130, 90], perfect(100.0), battery(15, 20))
+    """The battery's 20 MWh give 10 MW in each hour of a peak. That just covers the first day's, not the second's."""
+    season = system([90, 110, 110, *[90] * 22, 130, 130, 90], perfect(100.0), battery(15, 20))
     found = compared(season, run(season), {"battery": subject(season.units[1:])})["battery"]
 
     assert found.aelcc_mw.value == pytest.approx(10, abs=0.01)
@@ -98,23 +92,24 @@ def test_a_battery_on_one_peak_is_worth_its_energy_spread_over_it():
 
 
 @pytest.mark.parametrize("name", GROUPS)
-def test_average_elcc_is_the_perfect_capacity_that_a_new_calibration_adds(base, values, turning_mw, name):
+def test_average_elcc_is_the_perfect_capacity_that_a_new_calibration_adds(base, values, name):
     without = replace(SEASON, units=tuple(unit for unit in SEASON.units if unit.unit_id not in GROUPS[name]))
-    below = base.lole_days.value * (1 - 1e-6)
-    added_mw = run(without, SAMPLES, target=below).perfect_capacity_mw - turning_mw
+    added_mw = run(without, SAMPLES, target=base.lole_days.value).perfect_capacity_mw - base.perfect_capacity_mw
 
     assert values[name].aelcc_mw.value == pytest.approx(added_mw, abs=0.15)  # each calibration is to 0.1 MW
 
 
 @pytest.mark.parametrize("name", ["solar", "short", "steam0"])
-def test_against_a_unit_average_elcc_is_the_least_of_its_like_that_restores_lole(base, against_steam, turning_mw, name):
+def test_against_a_unit_average_elcc_is_the_least_of_its_like_that_restores_lole(base, against_steam, name):
     amount_mw = against_steam[name].aelcc_mw.value
 
     def lole_days(like_mw, more_mw):
         like = replace(UNITS["steam4"], unit_id="steam4\x1fcopy", capacity_mw=like_mw)
-        return changed(replace(base, perfect_capacity_mw=turning_mw + more_mw), name, 0.0, like).lole_days.value
+        return changed(
+            replace(base, perfect_capacity_mw=base.perfect_capacity_mw + more_mw), name, 0.0, like
+        ).lole_days.value
 
-    assert lole_days(amount_mw + 0.01, 0.0) < base.lole_days.value <= lole_days(amount_mw - 0.05, -0.1) + 1e-9
+    assert lole_days(amount_mw + 0.01, 0.0) <= base.lole_days.value + 1e-9 < lole_days(amount_mw - 0.05, -0.1)
 
 
 @pytest.mark.parametrize("name", GROUPS)
@@ -222,6 +217,17 @@ def test_average_elcc_replaces_tanks_facilities_and_their_parts(names):
         without = with_capacity(replace(season, units=tuple(rest)), base.perfect_capacity_mw + more_mw)
         return run(without, 100).lole_days.value
 
-    step_mw = run(season, 100, target=base.lole_days.value - 1e-6).perfect_capacity_mw - base.perfect_capacity_mw
-    assert lole_days(found.aelcc_mw.value + step_mw + 0.01) < base.lole_days.value - 1e-9
-    assert lole_days(found.aelcc_mw.value + step_mw - 0.12) >= base.lole_days.value - 1e-9
+    assert (
+        lole_days(found.aelcc_mw.value + 0.01) <= base.lole_days.value + 1e-9 < lole_days(found.aelcc_mw.value - 0.12)
+    )
+
+
+def test_a_small_perfect_unit_loses_nothing_to_the_gap_between_two_simulated_days():
+    units = [thermal(f"unit{index}", 20 + 13 * np.sin(index), 0.2, 4) for index in range(40)]
+    season = system(SEASON.load_mw * 0.72, *units, perfect(0.5))
+
+    for seed in range(6):
+        base = run(season, 20, seed)
+        found = compared(season, base, {"firm": subject(season.units[-1:])}, samples=20, seed=seed)["firm"]
+
+        assert found.aelcc_mw.value == pytest.approx(0.5, abs=1e-3), seed

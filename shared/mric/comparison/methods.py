@@ -140,7 +140,7 @@ def _pool_alike(subjects: Mapping[Key, ComparedSubject], values: dict[Key, Metho
 
 @dataclass(frozen=True)
 class _Replacement:
-    """This is an amount of the reference that brings LOLE below the base case's."""
+    """This is an amount of the reference that brings LOLE back to the base case's, or below."""
 
     amount_mw: float
     lole_days: Estimate
@@ -163,7 +163,7 @@ def average_elcc_mw(
         return None
     put_back_mw = found.amount_mw if new is None else 0.0  # any other reference may be out
     is_split = split_facilities(subject, record.prepared.system)
-    if is_split or float(taken.most_mw - put_back_mw) > margin.edge_mw - record.curve.floor / TICKS_PER_MW:
+    if is_split or float(taken.most_mw - put_back_mw) > margin.added_mw - record.curve.floor / TICKS_PER_MW:
         # The record may lack some windows, and still has a split facility, so the amount is at least this.
         least_mw = max(found.amount_mw - _RESOLUTION * subject.size_mw, 0.0)
         try:
@@ -174,7 +174,7 @@ def average_elcc_mw(
             return None  # the system is short whenever the reference is out
         if found is None:
             return None
-    shift = (found.lole_days - margin.edge_lole_days) * (1 / margin.days_per_mw / found.factor)
+    shift = (found.lole_days - margin.lole_days) * (1 / margin.days_per_mw / found.factor)
     amount_mw = Estimate(found.amount_mw, shift.deviations)
     if subject.is_perfect:
         return amount_mw
@@ -207,12 +207,12 @@ def _bisect(
     def short_days(amount_mw: float, chosen: Ints, firm_mw: float = 0.0) -> Floats:
         more_mw = amount_mw - given_mw
         perfect_mw, scale = (firm_mw + more_mw, 0.0) if new is None else (firm_mw, more_mw)
-        days: Floats = record.replay(system, margin.edge_mw + perfect_mw, chosen, new, scale)[DAYS]
+        days: Floats = record.replay(system, margin.added_mw + perfect_mw, chosen, new, scale)[DAYS]
         return days
 
     low_mw, at_low = given_mw, short_days(given_mw, record.everything)
     high_mw, at_high = low_mw, at_low
-    while not margin.is_below(at_high.sum()):
+    while not margin.is_restored(at_high.sum()):
         low_mw, at_low, high_mw = high_mw, at_high, size_mw if high_mw < size_mw else 2 * high_mw
         if high_mw > MOST_REFERENCE_PER_MW * size_mw:
             return None
@@ -221,7 +221,7 @@ def _bisect(
         in_doubt = record.with_same_days(at_low != at_high)
         middle_mw, at_middle = (low_mw + high_mw) / 2, at_high.copy()
         at_middle[in_doubt] = short_days(middle_mw, in_doubt)
-        if margin.is_below(at_middle.sum()):
+        if margin.is_restored(at_middle.sum()):
             high_mw, at_high = middle_mw, at_middle
         else:
             low_mw, at_low = middle_mw, at_middle
@@ -250,7 +250,7 @@ def _bisect_on_new_record(
     system = replace(base.system, units=tuple(units), demand_response_mw=firm_mw)
     prepared = replace(prepare(system, base.batches.samples, base.seed), batches=base.batches)
     with open_runner(workers=1) as runner:
-        record = RecordedWindows(prepared, math.floor(margin.edge_mw * TICKS_PER_MW), margin.record.eue_mwh, runner)
+        record = RecordedWindows(prepared, math.floor(margin.added_mw * TICKS_PER_MW), margin.record.eue_mwh, runner)
     new = record.supply_of_new(copy) if copy else None
     return _bisect(margin, record, record.unchanged, new, subject.size_mw, least_mw, factor)
 

@@ -144,15 +144,14 @@ class LoleMargin:
     """This says how LOLE, which falls in steps, moves with perfect capacity around the base case."""
 
     record: RecordedWindows
-    lole_days: float  # the base case's
+    lole_days: Estimate  # the base case's
     low: int  # the band, in ticks
     high: int
-    edge_mw: float  # the least perfect capacity at which LOLE falls below the base case's
-    edge_lole_days: Estimate  # what it falls to
+    added_mw: float  # the perfect capacity beside which a subject is replaced
 
-    def is_below(self, total_days: float) -> bool:
-        """Returns whether the short days of all samples make a LOLE below the base case's."""
-        return total_days / self.record.prepared.batches.samples < self.lole_days * (1 - TARGET_TOLERANCE)
+    def is_restored(self, total_days: float) -> bool:
+        """Returns whether the short days of all samples make a LOLE that is no higher than the base case's."""
+        return total_days / self.record.prepared.batches.samples <= self.lole_days.value * (1 + TARGET_TOLERANCE)
 
     @property
     def days_per_mw(self) -> float:
@@ -163,7 +162,7 @@ class LoleMargin:
 
 
 def find_margin(prepared: PreparedSystem, base: SeasonOutcome, least_depth_mw: float, runner: Runner) -> LoleMargin:
-    """Records the windows down to well below the base case, which must have a short day, and finds LOLE's next step."""
+    """Records the windows down to well below the base case, which must have a short day."""
     lole_days, peak_mw = base.lole_days.value, float(np.abs(prepared.system.load_mw).max())
     halfway_days = (lole_days + prepared.season.day_weights.sum()) / 2 * (1 - 1e-9)  # to every day being short
     depth_mw = max(_FIRST_DEPTH_SHARE * peak_mw, least_depth_mw, 1 / TICKS_PER_MW)
@@ -177,14 +176,31 @@ def find_margin(prepared: PreparedSystem, base: SeasonOutcome, least_depth_mw: f
     curve = record.curve
     tick = curve.least_tick(lole_days * (1 - 3 * TARGET_TOLERANCE))
     low, high = min(curve.least_tick(lole_days * BAND), tick - 1), max(curve.least_tick(lole_days / BAND), tick) - 1
-    margin = LoleMargin(record, lole_days, low, high, 0.0, base.lole_days)
+    margin = LoleMargin(record, base.lole_days, low, high, base.perfect_capacity_mw)
+    return replace(margin, added_mw=_without_chance_slack(margin))
+
+
+def _without_chance_slack(margin: LoleMargin) -> float:
+    """Returns the base case's perfect capacity, less any slack that only sampling made (ours).
+
+    Sampled LOLE stays level until the next simulated day turns short. That gap is no part of the system, and would be
+    taken off every subject. A step that many samples share is real, and so is the slack before it.
+    """
+    record, season, curve = margin.record, margin.record.season, margin.record.curve
+    tick = curve.least_tick(margin.lole_days.value)
+    if not record.prepared.batches.is_random or tick == curve.floor:
+        return margin.added_mw
+
+    def total_days(added_mw: float) -> float:
+        return float(record.replay(record.unchanged, added_mw, record.everything)[DAYS].sum())
+
     short_mw, enough_mw = (tick - 1) / TICKS_PER_MW, tick / TICKS_PER_MW
     for _ in range(_HALVINGS_OF_A_TICK):
         middle_mw = (short_mw + enough_mw) / 2
-        if margin.is_below(record.replay(record.unchanged, middle_mw, record.everything)[DAYS].sum()):
-            enough_mw = middle_mw
-        else:
-            short_mw = middle_mw
-    edge_mw = 2 * enough_mw - short_mw  # a little beyond, so that rounding cannot bring the last day back
-    days = record.replay(record.unchanged, edge_mw, record.everything)[DAYS]
-    return replace(margin, edge_mw=edge_mw, edge_lole_days=record.estimate(days, record.everything))
+        short_mw, enough_mw = (
+            (short_mw, middle_mw) if margin.is_restored(total_days(middle_mw)) else (middle_mw, enough_mw)
+        )
+    one_day = season.probabilities.max() * season.day_weights.max()
+    if total_days(short_mw) - total_days(enough_mw) > one_day * (1 + 1e-6):
+        return margin.added_mw
+    return 2 * enough_mw - short_mw  # a little beyond, so that rounding cannot bring that day back
