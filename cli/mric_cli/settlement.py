@@ -138,7 +138,7 @@ def exposure(
         list[str] | None, typer.Option(metavar="ID", help="A resource or unit. Repeat it for several.")
     ] = None,
     cso_mw: Annotated[
-        list[float] | None, typer.Option(help="An obligation; by default its MRIC. Repeat it to compare several.")
+        list[float] | None, typer.Option(help="An obligation; by default all it may sell. Repeat it to compare.")
     ] = None,
     clearing_price: Annotated[float | None, typer.Option(help="In $/MW-month; by default as reported.")] = None,
     starting_price: Annotated[float | None, typer.Option(help="In $/MW-month; by default as reported.")] = None,

@@ -7,8 +7,12 @@ from mric.accreditation.storage_adjustment import adjustment_mw
 from mric.common.estimates import Estimate
 from mric.common.faults import BadInput
 from mric.explain.explanation import explain
+from mric.files.case import read_case
+from mric.pipeline import settle
 from mric.scenarios.what_if import what_if
-from tests.support.cases import Run, note_names, run, series, warnings
+from mric.tables.settlement import EXPOSURE
+from tests.market.cases import two_seasons
+from tests.support.cases import Run, note_names, run, series, warnings, write_case
 from tests.support.explained_cases import context_of
 from tests.support.iso_cases import ISO_STUDY, ISO_UNITS, iso_case
 
@@ -36,6 +40,17 @@ def test_each_month_is_the_weighted_mean_over_the_years_that_have_it(tmp_path):
     assert whole["eue_mwh"] == pytest.approx((30 + 40 + 3200) / 8 + (60 + 200) / 7 + 7)
 
 
+@pytest.mark.parametrize(
+    "rows", [["Winter,2022/23,75%", "WINTER,2023-2024,25 %"], ["winter,2022-23,0.75", "winter,2023,25%"]]
+)
+def test_winters_and_weights_may_be_written_as_the_iso_writes_them(tmp_path, rows):
+    results = run(
+        tmp_path, units=FIRM, study_load=loads(_2023_01_09=120, _2024_01_08=140), weather_years=[WEIGHTS, *rows]
+    )
+
+    assert results.row("adequacy", "winter")["eue_mwh"] == 25
+
+
 def test_a_years_weight_is_its_chance_in_the_quantiles(tmp_path):
     load, weights = loads(_2023_07_10=110, _2024_07_08=150), [WEIGHTS, "summer,2023,0.96", "summer,2024,0.04"]
 
@@ -48,6 +63,7 @@ def test_a_years_weight_is_its_chance_in_the_quantiles(tmp_path):
     ("rows", "message"),
     [
         (["winter,2024,1"], "winter 2023, and no row weighs it.*November"),
+        (["winter,2023/25,1"], "two years in a row"),
         (["winter,2023,0", "winter,2030,1"], "every winter of study_load has a weight of 0"),
     ],
 )
@@ -181,6 +197,63 @@ def test_the_transition_blends_a_units_qualified_capacity(tmp_path):
     assert [note_names(results.summer(name)) for name in "AB"] == [set(), {"qc_is_nameplate"}]
 
 
+def test_in_the_transition_a_facility_sells_no_more_than_its_limit_and_is_exposed_for_that(tmp_path):
+    units = ["unit_id,kind,capacity_mw,energy_mwh,facility_id", "T,thermal,100,,SITE", "B,storage,50,200,SITE"]
+    tables = {
+        "facilities": ["facility_id,limit_mw", "SITE,100"],
+        "planned_obligations": ["resource_id,season", "B,summer"],
+    }
+
+    results = run(tmp_path, "transition_year = 1", units=units, study_load=loads(_2024_07_08=500), **tables)
+
+    assert [results.summer(name)["sellable_mw"] for name in "TB"] == pytest.approx([700 / 9, 200 / 9])
+    assert [row["cso_mw"] for row in settle(read_case(tmp_path)).rows(EXPOSURE)] == pytest.approx([200 / 9])
+
+
+def test_the_adjustment_takes_the_outage_rate_of_the_mri_hours(tmp_path):
+    units = [
+        "unit_id,kind,capacity_mw,energy_mwh,forced_outage_rate,outage_rate_id",
+        *("G,perfect,100,,,", "S,storage,20,15,,", "T,energy_limited,10,15,0.2,never"),
+    ]
+    rates = ["outage_rate_id,interval_start,forced_outage_rate", *series("never", "2024-07-08 12:00", [0] * 3)]
+    tables = {"units": units, "study_load": series("", "2024-07-08 12:00", [125, 95, 140]), "outage_rates": rates}
+
+    plain, adjusted = (
+        run(tmp_path / str(at), study, **tables) for at, study in enumerate(("", "storage_adjustment = true"))
+    )
+
+    assert adjusted.summer("T")["mric_mw"] == pytest.approx(plain.summer("T")["mric_mw"] / (2 / 3), abs=1e-5)
+
+
+@pytest.mark.parametrize(("energy_mwh", "eue_mwh"), [(44_150, 20), (44_160, 0)])
+def test_a_tank_that_outlasts_any_season_is_not_saved(tmp_path, energy_mwh, eue_mwh):
+    units = ["unit_id,kind,capacity_mw,energy_mwh,daily_refill_mwh", "G,perfect,100,,", "S,storage,20,40,"]
+    load = series("", "2024-07-08 12:00", [110, 110, 110, 110, 130])
+
+    results = run(tmp_path, units=[*units, f"T,energy_limited,10,{energy_mwh},0"], study_load=load)
+
+    assert results.row("adequacy", "summer")["eue_mwh"] == eue_mwh
+
+
+def test_a_month_that_only_years_without_weight_have_gets_a_warning(tmp_path):
+    load = loads(_2023_07_10=110, _2024_07_08=110, _2024_08_05=110)
+
+    found = warnings(tmp_path, units=FIRM, study_load=load, weather_years=[WEIGHTS, "summer,2023,1", "summer,2024,0"])
+
+    assert [str(each) for each in found if "weight of 0" in str(each)] == [
+        "weather_years.csv, row 3, column weight: only years with a weight of 0 have August, "
+        "so summer is simulated without it"
+    ]
+
+
+@pytest.mark.parametrize("as_of", ["2026-05-01", "2026-06-01", "2026-12-01"])
+def test_both_seasons_have_one_value_of_lost_load_whenever_they_are_delivered(tmp_path, as_of):
+    results = Run(write_case(tmp_path, "[market]\ncurves = true", as_of, **two_seasons()))
+
+    summer, winter = results.column("requirements", "voll")
+    assert summer == winter > 0
+
+
 def test_a_facility_that_is_not_listed_is_named_with_the_nearest(tmp_path):
     with pytest.raises(BadInput, match=r"units\.csv.*'site' is not in facilities.*SITE"):
         Run(iso_case(tmp_path, units=[line.replace("SITE", "site") for line in ISO_UNITS]))
@@ -245,6 +318,8 @@ def test_a_what_if_that_simulates_again_equals_the_changed_case(folder, tmp_path
     [
         ({"facilities": [{"facility_id": "SITE", "limit_mw": 30}]}, {"PV", "BAT"}),
         ({"units": [unit("PV", capacity_mw=70)]}, {"PV", "BAT"}),
+        ({"units": [unit("PUMP", unit_id="NEW", capacity_mw=1, energy_mwh=100)]}, {"NEW"}),
+        ({"units": [unit("TANK", unit_id="NEW", capacity_mw=1, energy_mwh=72, daily_refill_mwh=1)]}, {"NEW"}),
         ({"units": [unit("OIL", energy_mwh=65)]}, {"OIL"}),
         ({"units": [unit("TANK", unit_id="NEW", capacity_mw=1, energy_mwh=500)]}, {"NEW"}),
         ({"units": [unit("TANK", unit_id="NEW", capacity_mw=1, energy_mwh=24, daily_refill_mwh=24)]}, {"NEW"}),
@@ -257,6 +332,7 @@ def test_a_what_ifs_estimate_is_near_a_new_simulation(folder, changes, moved):
     for estimate, simulated in zip(quick.rows, whole.rows, strict=True):
         if estimate["resource_id"] in moved:
             assert estimate["preview"]
+            assert estimate["rmri"] <= 1
             assert estimate["rmri"] == pytest.approx(simulated["rmri"], abs=0.08)
 
 

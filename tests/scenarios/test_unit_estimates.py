@@ -8,6 +8,7 @@ from mric.tables.accreditation import Unit
 
 HOURS = np.array([100, 101])
 MRI = MriHours(HOURS, np.ones(2), np.zeros((0, 2), np.float32))
+SHORT = np.array([[1.0, 1.0], [0.0, 0.0], [0.0, 0.0]])
 TYPES = np.array([[0.2, 0.6], [0.3, 0.4], [0.5, 0.0]])
 
 
@@ -31,12 +32,12 @@ def test_a_changed_store_carries_over_the_error_of_its_estimate():
     """With 10 MWh it is estimated at 5 MW and was simulated at 4, so its odds of missing were 1.5 times as high."""
     old, new = unit("storage", 10, energy_mwh=10), unit("storage", 10, energy_mwh=15)
 
-    assert storage_mric_mw(new, None, MRI, TYPES, HOURS).value == pytest.approx(7.5)
-    assert storage_mric_mw(new, (old, 4.0), MRI, TYPES, HOURS).value == pytest.approx(10 / (1 + 2.5 / 7.5 * 1.5))
+    assert storage_mric_mw(new, None, MRI, SHORT, HOURS).value == pytest.approx(7.5)
+    assert storage_mric_mw(new, (old, 4.0), MRI, SHORT, HOURS).value == pytest.approx(10 / (1 + 2.5 / 7.5 * 1.5))
 
 
-@pytest.mark.parametrize(("daily_refill_mwh", "mric_mw"), [(None, 7.5), (0, 4)])
+@pytest.mark.parametrize(("daily_refill_mwh", "mric_mw"), [(None, 7.5), (0, 4), (0.001, 4)])
 def test_a_tank_misses_the_charging_hours_and_a_reserve_those_of_depletion_too(daily_refill_mwh, mric_mw):
     new = unit("energy_limited", 10, energy_mwh=100, daily_refill_mwh=daily_refill_mwh)
 
-    assert storage_mric_mw(new, None, MRI, TYPES, HOURS).value == pytest.approx(mric_mw)
+    assert storage_mric_mw(new, None, MRI, TYPES, HOURS).value == pytest.approx(mric_mw, abs=0.001)

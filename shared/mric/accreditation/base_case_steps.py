@@ -141,6 +141,13 @@ def unit_hours(context: StepContext, unit: Unit, season: str, hours: Ints) -> ru
     return own if unit.facility_id is None else rules.within_limit(own, [*found.values()], limits_mw[unit.facility_id])
 
 
+def mri_outage_rate(context: StepContext, unit: Unit, season: str, run: Simulation) -> float:
+    """Returns a unit's forced outage rate in a season. One that varies by hour is averaged over the MRI hours."""
+    mri = run.outcome.mri_hours
+    mean = None if unit.outage_rate_id is None else mri.mean(unit_hours(context, unit, season, mri.hours).outage_rates)
+    return unit.season_outage_rate(season) if mean is None else mean.value
+
+
 def _profiles_and_rates(
     context: StepContext, units: list[Unit], hours: Ints, faults: list[Fault]
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:

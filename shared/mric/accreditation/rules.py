@@ -48,6 +48,20 @@ def sellable_mw(mric_mw: float | None, qc_mw: float | None, transition_year: int
     return None if qc_mw is None else (transition_year * mric_mw + (3 - transition_year) * qc_mw) / 3
 
 
+def unit_qc_mw(unit: Unit, season: str, facility: Sequence[Unit], limit_mw: float | None) -> float:
+    """Returns a unit's qualified capacity: as submitted, or else its capacity.
+
+    Those of a facility's units are cut in proportion, so that together they are within its limit (ours).
+    """
+
+    def own_mw(each: Unit) -> float:
+        submitted_mw = each.submitted_qc_mw(season)
+        return each.season_capacity_mw(season) if submitted_mw is None else submitted_mw
+
+    total_mw = sum(map(own_mw, facility))
+    return own_mw(unit) if limit_mw is None or total_mw <= limit_mw else own_mw(unit) * limit_mw / total_mw
+
+
 def credit_columns(credit: Credit, loss_factor: float) -> ResultRow:
     """Returns a credit's MCap, rMRI, MRIC and notes. With an MCap of zero, MRIC is zero whatever else is unknown."""
     notes, expected_mw = credit.notes, credit.expected_mw
@@ -93,8 +107,8 @@ def adcr_credit(
     return ResourceCredit(whole, parts, qc_mw, is_preview)
 
 
-def unit_credit(unit: UnitModel, unit_digest: str, run: Simulation | None) -> ResourceCredit:
-    """Returns a unit's credit, which the engine finds. Its MCap and its qualified capacity are both its capacity.
+def unit_credit(unit: UnitModel, unit_digest: str, qc_mw: float, run: Simulation | None) -> ResourceCredit:
+    """Returns a unit's credit, which the engine finds. Its MCap is its capacity.
 
     A store has a capacity component and an energy component. MRI paper, section II.C, equation 24.
     """
@@ -106,7 +120,7 @@ def unit_credit(unit: UnitModel, unit_digest: str, run: Simulation | None) -> Re
             parts["adjustment"] = Credit(None, run.adjustments_mw[unit.unit_id])
     notes = why_no_rmri(run) or ([] if expected_mw else [NOT_YET_SIMULATED])
     is_preview = run is not None and run.digests.get(unit.unit_id) != unit_digest
-    return ResourceCredit(Credit(unit.capacity_mw, expected_mw, notes), parts, unit.capacity_mw, is_preview)
+    return ResourceCredit(Credit(unit.capacity_mw, expected_mw, notes), parts, qc_mw, is_preview)
 
 
 def unit_class_credit(units: Sequence[Unit], season: str, run: Simulation | None) -> ClassCredit:

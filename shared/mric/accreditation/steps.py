@@ -11,7 +11,9 @@ from mric.accreditation.base_case_steps import (
     adcrs,
     base_case,
     facility_limits_mw,
+    facility_units,
     modelled_unit,
+    mri_outage_rate,
     target_fault,
     target_lole_days,
     unit_digest,
@@ -107,7 +109,8 @@ def with_adjustments(context: StepContext, season: str, run: Simulation, units: 
     if not context.study().storage_adjustment:
         return run
     models = [modelled_unit(context, unit, season) for unit in units]
-    found = adjustments_mw(run.outcome, models, facility_limits_mw(context, units, []))
+    efords = {unit.unit_id: mri_outage_rate(context, unit, season, run) for unit in units}
+    found = adjustments_mw(run.outcome, models, efords, facility_limits_mw(context, units, []))
     names = {unit.unit_id for unit in units}
     return replace(
         run, adjustments_mw={name: mw for name, mw in run.adjustments_mw.items() if name not in names} | found
@@ -216,11 +219,18 @@ def _resource_credit(
     context: StepContext, subject: Resource | Unit, season: str, run: Simulation | None
 ) -> rules.ResourceCredit:
     if isinstance(subject, Unit):
-        credit = rules.unit_credit(modelled_unit(context, subject, season), unit_digest(context, subject, season), run)
-        qc_mw = subject.submitted_qc_mw(season)
-        if qc_mw is None and subject.kind == "intermittent" and context.study().transition_year:
+        limit_mw = facility_limits_mw(context, [subject], []).get(subject.facility_id or "")
+        qc_mw = rules.unit_qc_mw(subject, season, facility_units(context, subject), limit_mw)
+        credit = rules.unit_credit(
+            modelled_unit(context, subject, season), unit_digest(context, subject, season), qc_mw, run
+        )
+        if (
+            context.study().transition_year
+            and subject.kind == "intermittent"
+            and subject.submitted_qc_mw(season) is None
+        ):
             credit.whole.notes.append(QC_IS_NAMEPLATE)
-        return credit if qc_mw is None else replace(credit, qc_mw=qc_mw)
+        return credit
     notes = [*context.value(look_back_notes, season), *why_no_rmri(run)]
     if subject.kind == ADCR:
         notes += few_sample_days_notes(context.value(sample_days, season), sample_day_counts(context))

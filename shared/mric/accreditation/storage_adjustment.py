@@ -5,7 +5,7 @@ The source is "Updates to Energy Limited and Storage Resource Accreditation", sl
 
 from collections.abc import Mapping, Sequence
 
-from mric.adequacy.fleet import is_store
+from mric.adequacy.fleet import is_store, limit_mw
 from mric.adequacy.model import SeasonOutcome, UnitModel
 from mric.common.estimates import Estimate
 
@@ -25,21 +25,23 @@ def adjustment_mw(mric_mw: Estimate, eford: float, long_rmri: Estimate) -> Estim
 
 
 def adjustments_mw(
-    outcome: SeasonOutcome, units: Sequence[UnitModel], facility_limits_mw: Mapping[str, float]
+    outcome: SeasonOutcome,
+    units: Sequence[UnitModel],
+    efords: Mapping[str, float],
+    facility_limits_mw: Mapping[str, float],
 ) -> dict[str, Estimate]:
-    """Returns each store's adjustment. Those of a facility are cut so that its MRIC stays within its limit (ours)."""
+    """Returns each store's adjustment, cut so that no MRIC passes a unit's power or its facility's limit (ours)."""
     long_rmri = long_store_rmri(outcome)
     if long_rmri is None:
         return {}
     mrics_mw = {unit.unit_id: outcome.units[unit.unit_id].mric_mw or Estimate.exact(0) for unit in units}
-    found = {
-        unit.unit_id: adjustment_mw(mrics_mw[unit.unit_id], unit.forced_outage_rate, long_rmri)
-        for unit in units
-        if is_store(unit) and unit.forced_outage_rate < 1
-    }
-    for name, limit_mw in facility_limits_mw.items():
-        members = [unit.unit_id for unit in units if unit.shared_limit_id == name]
-        room_mw = max(limit_mw - sum(mrics_mw[member].value for member in members), 0.0)
+    stores = {unit.unit_id: unit for unit in units if is_store(unit) and efords[unit.unit_id] < 1}
+    found = {name: adjustment_mw(mrics_mw[name], efords[name], long_rmri) for name in stores}
+    limits = [([name], limit_mw(unit)) for name, unit in stores.items()]
+    for name, most_mw in facility_limits_mw.items():
+        limits.append(([unit.unit_id for unit in units if unit.shared_limit_id == name], most_mw))
+    for members, most_mw in limits:
+        room_mw = max(most_mw - sum(mrics_mw[member].value for member in members), 0.0)
         wanted_mw = sum(found[member].value for member in members if member in found)
         if wanted_mw > room_mw:
             found |= {member: found[member] * (room_mw / wanted_mw) for member in members if member in found}

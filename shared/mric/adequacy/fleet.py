@@ -13,6 +13,7 @@ from mric.adequacy.model import SeasonSystem, UnitModel
 from mric.common.arrays import Floats, Ints
 
 EVERY_HOUR = slice(None)
+LONGEST_SEASON_HOURS = 184 * 24
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,12 @@ def charging_mw(unit: UnitModel) -> float:
 
 def daily_refill_mwh(unit: UnitModel) -> float:
     return (unit.energy_mwh or 0.0) - unit.reserve_mwh if unit.kind == "energy_limited" else 0.0
+
+
+def kept_mwh(unit: UnitModel) -> float:
+    """Returns the part of a tank that is used last. One that outlasts any season has nothing to save."""
+    cannot_run_dry = (unit.energy_mwh or 0.0) * unit.starting_charge >= LONGEST_SEASON_HOURS * limit_mw(unit)
+    return 0.0 if cannot_run_dry else unit.reserve_mwh
 
 
 def scaled(unit: UnitModel, factor: float) -> UnitModel:
@@ -109,7 +116,10 @@ def storage_shape(unit: UnitModel) -> StoreShape:
     if unit.kind == "storage":
         refill_hours = charging_mw(unit) / limit_mw(unit) * unit.efficiency
         return StoreShape(full_hours, full_hours * unit.starting_charge, refill_hours, unit.efficiency)
-    start_hours, daily_hours = full_hours * unit.starting_charge, daily_refill_mwh(unit) / limit_mw(unit)
+    start_hours, daily_hours = (
+        full_hours * unit.starting_charge,
+        ((unit.energy_mwh or 0.0) - kept_mwh(unit)) / limit_mw(unit),
+    )
     full_hours, start_hours, daily_hours = (
         min(each, LONGEST_TANK_HOURS) for each in (full_hours, start_hours, daily_hours)
     )

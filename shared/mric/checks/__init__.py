@@ -43,6 +43,7 @@ CHECKS: tuple[Check, ...] = (
     supply_and_load.storage_that_cannot_charge,
     supply_and_load.unused_facilities,
     supply_and_load.weights_without_load,
+    supply_and_load.months_without_weight,
     supply_and_load.idle_outage_inputs,
     supply_and_load.unused_ratings,
     *market.CHECKS,

@@ -1,5 +1,6 @@
 """These checks warn of the simulation's inputs: load that would be counted wrongly, and unit data with no effect."""
 
+from calendar import month_name
 from collections.abc import Iterator
 
 import numpy as np
@@ -126,6 +127,17 @@ def weights_without_load(context: CaseContext) -> Iterator[Fault]:
             if row.weight and row.year not in years:
                 message = f"study_load has no hour of {season} {row.year}, so the other years share its weight"
                 yield on_row(row, "year", str(row.year), message)
+
+
+def months_without_weight(context: CaseContext) -> Iterator[Fault]:
+    for season, study in context.by_season(study_hours).items():
+        left_out = {row.year: row for row in context.rows(WeatherYear, "season", season) if not row.weight}
+        days = np.unique(clock.local_days(study.hours))
+        is_left_out, months = np.isin(season_years(days), list(left_out)), clock.months(days)
+        for month in np.setdiff1d(months[is_left_out], months[~is_left_out]).tolist():
+            row = left_out[int(season_years(days[months == month])[0])]
+            message = f"only years with a weight of 0 have {month_name[month]}, so {season} is simulated without it"
+            yield on_row(row, "weight", str(row.year), message)
 
 
 def idle_outage_inputs(context: CaseContext) -> Iterator[Fault]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mric.accreditation.base_case import UnitHours, unit_model
-from mric.accreditation.base_case_steps import facility_limits_mw, unit_hours
+from mric.accreditation.base_case_steps import facility_limits_mw, mri_outage_rate, unit_hours
 from mric.accreditation.simulation import Simulation
 from mric.accreditation.storage_adjustment import long_store_rmri
-from mric.adequacy.fleet import charging_mw, daily_refill_mwh, has_outages, is_store, limit_mw
+from mric.adequacy.fleet import charging_mw, daily_refill_mwh, has_outages, is_store, kept_mwh, limit_mw
 from mric.adequacy.model import UnitModel
 from mric.common import clock
 from mric.explain.model import MRI_PAPER, Cell, ExplainedStep, evidence, mw
@@ -39,7 +39,9 @@ def unit_derivation(season: ResourceSeason, unit: Unit) -> Derivation:
     run = season.run
     if run and unit.unit_id in run.adjustments_mw and (simulated_mw := run.outcome.units[unit.unit_id].mric_mw):
         levels_mw[last_cause], last_cause = simulated_mw.value, "adjustment"
-        steps.append(_adjustment_step(run, model, simulated_mw.value))
+        steps.append(
+            _adjustment_step(run, model, simulated_mw.value, mri_outage_rate(season.context, unit, season.name, run))
+        )
     return Derivation(steps, levels_mw, hourly.expected_mw, f"{MRI_PAPER}, sections II.A and II.D", last_cause)
 
 
@@ -55,7 +57,7 @@ def _capacity_step(season: ResourceSeason, model: UnitModel) -> ExplainedStep:
         refill_mwh = daily_refill_mwh(model)
         text += f" It holds {model.energy_mwh or 0:,.3f} MWh, gives only to cover a shortfall, and "
         text += f"gains {refill_mwh:,.3f} MWh each midnight." if refill_mwh else "is never refilled."
-        text += " What one midnight cannot replace is used after all other stores." if model.reserve_mwh else ""
+        text += " What one midnight cannot replace is used after all other stores." if kept_mwh(model) else ""
         settings |= {"energy_mwh": model.energy_mwh, "daily_refill_mwh": refill_mwh}
     settings |= {"forced_outage_rate": model.forced_outage_rate, "mttr_hours": model.mttr_hours}
     table = evidence("unit", "The unit as it is modelled", " ".join(settings), [list(settings.values())])
@@ -74,15 +76,15 @@ def _facility_steps(season: ResourceSeason, unit: Unit) -> list[ExplainedStep]:
     return [ExplainedStep("facility", "Facility", text, f"{MRI_PAPER}, section II.C", [])]
 
 
-def _adjustment_step(run: Simulation, model: UnitModel, simulated_mw: float) -> ExplainedStep:
+def _adjustment_step(run: Simulation, model: UnitModel, simulated_mw: float, eford: float) -> ExplainedStep:
     long_rmri = long_store_rmri(run.outcome)
     assert long_rmri is not None
     text = (
         f"In the simulation no store charges another, so even a 1,000-hour store has an rMRI of only m = "
         f"{long_rmri.value:.4f}. To the simulated {mw(simulated_mw)} the ISO adds that ÷ (1 − "
-        f"{model.forced_outage_rate:g} for outages) × (1 − m) ÷ m. That gives it "
+        f"{eford:.4g} for outages) × (1 − m) ÷ m. That gives it "
         f"{mw(run.adjustments_mw[model.unit_id].value)} more"
-    ) + ("." if model.shared_limit_id is None else ", as far as its facility's limit allows.")
+    ) + (f", within its {'power' if model.shared_limit_id is None else 'power and its facility'}.")
     return ExplainedStep("adjustment", "Storage adjustment", text, f"{ADJUSTMENT_PAPER}, slide 8", [])
 
 

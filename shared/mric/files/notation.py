@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from mric.common.faults import Fault, quote
 from mric.files.grids import Chunk, holds_byte
 from mric.files.headers import PERCENT, ColumnLayout, ColumnSource
-from mric.tables.kinds import ID, INSTANT, Day, Instant, Kind, Month, Number, Whole
+from mric.tables.kinds import ID, INSTANT, Day, Instant, Kind, Month, Number, Weight, Whole
 from mric.tables.schema import Column
 
 POINT, COMMA = ".", ","
@@ -330,7 +330,7 @@ class Notation:
             raise ValueError(f"has no decimal {_MARK_NAMES[mark]}, as the file's other numbers have; use one form")
         if not number.is_percent or source.units_per_mw == PERCENT:
             return number.by_mark[mark]
-        if kind.high != 1:
+        if kind.high != 1 and not isinstance(kind, Weight):
             raise ValueError("is a percentage, and this column is not a share")
         return repr(float(Decimal(number.by_mark[mark]) / 100)) if "e" not in cell.lower() else cell
 

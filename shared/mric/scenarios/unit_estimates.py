@@ -3,10 +3,12 @@
 They are the project's own, and docs/guides/what-if.md gives their error.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mric.accreditation.base_case import UnitHours
-from mric.adequacy.fleet import charging_mw, daily_refill_mwh, limit_mw
+from mric.adequacy.fleet import charging_mw, daily_refill_mwh, kept_mwh, limit_mw
 from mric.adequacy.model import MriHours, UnitModel
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, run_starts
@@ -46,10 +48,15 @@ def storage_mric_mw(
     def as_if_small(unit: UnitHours) -> Estimate:
         if not limit_mw(unit.model):
             return _mean(mri, unit.expected_mw)
-        output_mw = storage_output_mw(unit.model, unit.in_service_mw, mri, study_hours) * (1 - unit.outage_rates)
-        if unit.model.kind == "energy_limited":  # it charges no store, and one that never refills comes after them all
-            output_mw *= (shortfall + depletion * (daily_refill_mwh(unit.model) > 0)) / mri.weights
-        return _mean(mri, output_mw)
+        model, power_mw, reserve_mwh = unit.model, unit.in_service_mw, kept_mwh(unit.model)
+        ready = replace(model, energy_mwh=(model.energy_mwh or 0.0) - reserve_mwh, reserve_mwh=0.0)
+        given_mwh = weighted_output_mwh(ready, power_mw, mri.hours, shortfall + depletion, study_hours)
+        if reserve_mwh:  # it comes after every other store, and so adds only where load is shed
+            whole_mwh, ready_mwh = (
+                weighted_output_mwh(each, power_mw, mri.hours, shortfall, study_hours) for each in (model, ready)
+            )
+            given_mwh += whole_mwh - ready_mwh
+        return _mean(mri, given_mwh / mri.weights * (1 - unit.outage_rates))
 
     if last is None:
         return as_if_small(new)
@@ -77,10 +84,9 @@ def _are_inside(most_mw: float, *given_mw: float) -> bool:
     return all(ROUNDING_MW < mw < most_mw - ROUNDING_MW for mw in given_mw)
 
 
-def storage_output_mw(unit: UnitModel, power_mw: Floats, mri: MriHours, study_hours: Ints) -> Floats:
-    """Returns a store's mean output in each MRI hour. `power_mw` is the most that it could discharge there."""
-    hours, weights, full_mwh = mri.hours, mri.weights, unit.energy_mwh or 0.0
-    gain_mwh = charging_mw(unit) * unit.efficiency
+def weighted_output_mwh(unit: UnitModel, power_mw: Floats, hours: Ints, weights: Floats, study_hours: Ints) -> Floats:
+    """Returns a store's mean output in hours of deficit, times their weights. It can give up to `power_mw`."""
+    full_mwh, gain_mwh = unit.energy_mwh or 0.0, charging_mw(unit) * unit.efficiency
     openings = study_hours[run_starts(study_hours)]
     opened = openings[(np.searchsorted(openings, hours, "right") - 1).clip(min=0)]
     days, daily_mwh = clock.local_days(hours), daily_refill_mwh(unit)
@@ -109,4 +115,4 @@ def storage_output_mw(unit: UnitModel, power_mw: Floats, mri: MriHours, study_ho
         given_mwh = np.minimum(power_mw[at], before_mwh) * is_short
         held_mwh[spells] = np.where(is_short, before_mwh - given_mwh, np.minimum(full_mwh, before_mwh + gain_mwh))
         weighted_mwh += np.bincount(at, given_mwh * chance[spells], len(hours))
-    return weighted_mwh / weights
+    return weighted_mwh

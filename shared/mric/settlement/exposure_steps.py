@@ -48,8 +48,8 @@ def _exposure_of(context: StepContext, plan: PlannedObligation) -> Exposure:
     if (subject := resource_or_unit(context, name)) is None:
         return row._replace(cso_mw=plan.cso_mw).with_notes(notes.UNKNOWN_RESOURCE)
     run, accredited = context.value(simulation, plan.season), context.value(accreditation, name).rows
-    mric_mw = next((each["mric_mw"] for each in accredited if each["season"] == plan.season), None)
-    cso_mw = mric_mw if plan.cso_mw is None else plan.cso_mw
+    sellable_mw = next((each["sellable_mw"] for each in accredited if each["season"] == plan.season), None)
+    cso_mw = sellable_mw if plan.cso_mw is None else plan.cso_mw
     row = row._replace(simulation_id=run.simulation_id if run else None, cso_mw=cso_mw)
     if cso_mw is None:
         return row.with_notes(notes.NO_SEASON_MRIC if run else NO_STUDY_LOAD)

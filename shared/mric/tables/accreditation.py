@@ -23,7 +23,7 @@ from mric.tables.columns import (
     sampled_columns,
     value_column,
 )
-from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, NUMBER, SHARE, WHOLE, Choice, Number, Whole
+from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, NUMBER, SHARE, WHOLE, Choice, FirstYear, Number, Weight
 from mric.tables.schema import NAMED, SYSTEM_ZONE, Column, Open, Owned, ResultTable, Row, Sender, SeriesTable, column
 
 LEAST_EFFICIENCY = 0.01
@@ -42,8 +42,12 @@ class WeatherYear(Row, table="weather_years", service="simulation", sender=Sende
     """Each row weighs a year of `study_load`. A season has a row for each of its years, or none if they count alike."""
 
     season: str = column(Choice(SEASONS), "The season.", key=True)
-    year: int = column(Whole(clock.LAST_YEAR, low=clock.FIRST_YEAR - 1), "A winter's is its November's.", key=True)
-    weight: float = column(AMOUNT, "Only the ratios between a season's weights count. Zero leaves the year out.")
+    year: int = column(
+        FirstYear(clock.LAST_YEAR, low=clock.FIRST_YEAR - 1),
+        "A winter's is its November's: 2023, or `2023/24`.",
+        key=True,
+    )
+    weight: float = column(Weight(), "Only the ratios between a season's weights count. Zero leaves the year out.")
 
 
 class Facility(Row, table="facilities", service="simulation", sender=Sender.OPERATOR):

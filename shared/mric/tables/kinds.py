@@ -198,6 +198,24 @@ class Whole(Kind):
         )
 
 
+@dataclass(frozen=True)
+class FirstYear(Whole):
+    """This is a year, or the first of two, as a winter is written: 2023/24."""
+
+    def parse(self, value: object) -> int:
+        both = re.fullmatch(r"([0-9]{4}) *[-/\u2013] *([0-9]{2}|[0-9]{4})", str(value).strip())
+        if both and not str(int(both[1]) + 1).endswith(both[2]):
+            raise ValueError("does not name two years in a row")
+        return super().parse(both[1] if both else value)
+
+
+@dataclass(frozen=True)
+class Weight(Number):
+    """A weight is a share, which may be a percentage, but need not be at most 1."""
+
+    low: float = 0
+
+
 class Flag(Kind):
     def parse(self, value: object) -> bool:
         text = str(value).strip().lower()

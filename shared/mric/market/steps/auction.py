@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from mric.common.calendar import delivery_season
 from mric.common.disclosure import ALL
 from mric.common.faults import BadInput, Fault, hint_for_stray, quote
 from mric.common.notes import NO_STUDY_LOAD, join_notes
@@ -14,7 +13,7 @@ from mric.market.auction_rows import Cleared, Sale
 from mric.market.demand import overlaps
 from mric.market.prices import why_no_prices
 from mric.market.steps.curves import cone_unit, demand_curves
-from mric.market.steps.supply import capacities, is_auction_held
+from mric.market.steps.supply import capacities, is_auction_held, priced_season
 from mric.registry.hour_steps import study_hours
 from mric.study import STUDY_FILE
 from mric.study.market import PERFECT
@@ -39,7 +38,7 @@ def check_auction(context: StepContext, season: str) -> None:
     _reference(context)
     if study.zonal.enabled and (faults := [_overlap(*found) for found in overlaps(capacity_zone_members(context))]):
         raise BadInput(*faults)
-    lacking = why_no_prices(study.market, delivery_season(season, study.as_of))
+    lacking = why_no_prices(study.market, priced_season(context))
     if study.market.auction and lacking and len(context.value(study_hours, season).hours):
         raise BadInput(Fault(f"the auction needs prices: {lacking[0].text}", file=STUDY_FILE))
 

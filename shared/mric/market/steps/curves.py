@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-from mric.common.calendar import delivery_season
 from mric.common.disclosure import ALL, narrowest
 from mric.common.faults import hint_for_stray
 from mric.common.notes import join_notes
@@ -14,7 +13,7 @@ from mric.market.capacity import Capacity, base_case_pool, passive_pool, readers
 from mric.market.demand import Demand, FuelDemand, SeasonDemand, ZoneDemand, system_demand, zonal_demands
 from mric.market.prices import BasisSeason, Pricing, pricing
 from mric.market.steps.fuels import fuel_demands
-from mric.market.steps.supply import capacities, scaled_supplies
+from mric.market.steps.supply import capacities, priced_season, scaled_supplies
 from mric.tables.accreditation import Unit
 from mric.tables.market import DEMAND_CURVES, FUEL_CURVES, REQUIREMENTS
 from mric.tables.schema import SYSTEM_ZONE, ResultRow
@@ -166,7 +165,7 @@ def demand_curves(context: StepContext, season: str) -> SeasonDemand | None:
         return SeasonDemand(scaled.simulation_id, alone, Pricing(None, None, None, None, []), {})
 
     basis, price_readers = _price_basis(context)
-    prices = pricing(study.market, delivery_season(season, study.as_of), basis)
+    prices = pricing(study.market, priced_season(context), basis)
     if prices.is_capped_at(system.demand.base_mri_hours):
         system.notes.append(CAPPED_AT_REQUIREMENT)
     zones = {SYSTEM_ZONE: system} | zonal_demands(context.value(zone_shifts, season), held)

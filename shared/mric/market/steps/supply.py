@@ -2,10 +2,11 @@
 
 from mric.accreditation.base_case_steps import calibrated_case
 from mric.accreditation.steps import accreditation, simulation
-from mric.common.calendar import SEASONS
+from mric.common.calendar import SEASONS, SeasonYear, delivery_season
 from mric.graph.step import StepContext, each_season, step
 from mric.market.capacity import Capacity
 from mric.market.demand import ScaledSupplies, default_scales, scaled_supply, total_mric_mw
+from mric.registry.hour_steps import study_hours
 from mric.tables.accreditation import Unit
 from mric.tables.market import CapacityOffer
 from mric.tables.registry import Resource
@@ -62,3 +63,9 @@ def scaled_supplies(context: StepContext, season: str) -> ScaledSupplies | None:
     supplies = sorted([base, *others], key=lambda supply: supply.scale)
     adjusted_mw = mric_mw.value + sum(adjustment.value for adjustment in run.adjustments_mw.values())
     return ScaledSupplies(run.simulation_id, perfect_mw, adjusted_mw, supplies)
+
+
+def priced_season(context: StepContext) -> SeasonYear:
+    """Returns the studied season that is delivered first. Its period's default prices serve both seasons (ours)."""
+    studied = [season for season in SEASONS if len(context.value(study_hours, season).hours)] or SEASONS
+    return min((delivery_season(season, context.study().as_of) for season in studied), key=lambda each: each.first_day)
