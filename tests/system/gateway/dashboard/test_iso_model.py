@@ -17,14 +17,12 @@ def test_the_pages_show_the_load_factor_the_types_of_hour_and_what_may_be_sold(b
         visit(page, "risk?season=winter")
 
         assert (
-            f"{float(winter['load_scale']):.4f}"
+            f"{float(winter['load_scale']):.3f} ± {float(winter['load_scale_se']):.3f}"
             in page.locator("dl.tiles > *", has_text="Load multiplied").inner_text()
         )
         assert f"{1 - float(winter['long_store_rmri']):.1%}" in card(page, "The three types of MRI hour").inner_text()
-        page.screenshot(path="/tmp/s/risk.png", full_page=True)
 
         visit(page, "resource?id=BAT&season=winter")
 
         assert f"{float(battery['sellable_mw']):.3f}" in page.locator("dl.tiles > *", has_text="May sell").inner_text()
         assert "adjustment" in card(page, "Its parts").inner_text()
-        page.screenshot(path="/tmp/s/res.png", full_page=True)

@@ -31,6 +31,7 @@ ROWS = {
     "ee_measures": ({"measure_id": "M", "resource_id": "R2"} | MEASURE, NAMES["N"]),
     "curtailments": ({"asset_id": "A", "day": "2025-07-01"}, THEIR_ASSET),
     "meter_reads": ({"asset_id": "A"} | READ, THEIR_ASSET),
+    "dg_net_supply": ({"asset_id": "F"} | READ, NAMES["G"]),
     "performance": ({"asset_id": "A", "interval_start": T, "minutes": 60, "performance_mw": 1}, THEIR_ASSET),
     "offers": ({"drr_id": "D", "interval_start": T, "max_reduction_mw": 1}, THEIR_DRR),
     "standing_offers": ({"drr_id": "D", "first_day": SINCE, "day_type": "all"} | HOURS, THEIR_DRR),
