@@ -63,25 +63,14 @@ def test_every_figure_matches_away_from_kinks(found):
         assert outcome.units[unit.unit_id].energy_mric_mw.value == close(energy_mw)
 
 
-@examples(300)
+@examples(500)
 @given(systems_with_tanks_and_facilities(round_numbers=True))
-def test_on_kinks_stores_and_facilities_of_stores_get_the_derivative_for_an_increase(found):
-    units = [unit if unit.kind in STORES else replace(unit, shared_limit_id=None) for unit in found.units]
-    found = replace(found, units=tuple(units))
+def test_on_kinks_stores_and_facilities_get_the_derivative_for_an_increase_and_stay_within_their_limits(found):
     outcome, reference = run(found, SAMPLES), Reference(found, SAMPLES, seed=1)
 
     assert_same_indices(outcome, reference)
     assert_mrics_are_derivatives(outcome, reference, alone(found, STORES))
     assert_facilities_are_derivatives(outcome, reference)
-
-
-@examples(200)
-@given(systems_with_tanks_and_facilities(round_numbers=True))
-def test_on_kinks_hybrids_have_the_same_indices_and_stay_within_their_limits(found):
-    outcome, reference = run(found, SAMPLES), Reference(found, SAMPLES, seed=1)
-
-    assert_same_indices(outcome, reference)
-    assert_mrics_are_derivatives(outcome, reference, alone(found, STORES))
     for name, limit_mw in found.shared_limits_mw.items() if outcome.mri_perfect_hours.value else ():
         shares_mw = [outcome.units[unit.unit_id].mric_mw.value for unit in found.units if unit.shared_limit_id == name]
         assert sum(shares_mw) <= limit_mw[0] + 1e-6
@@ -184,3 +173,12 @@ def test_a_spare_generator_behind_a_limit_covers_the_other():
     outcome = run(with_limits(system([500] * 200, *pair), site=100), samples=400)
 
     assert outcome.units["a"].mric_mw.value == outcome.units["b"].mric_mw.value == pytest.approx(48, abs=0.2)
+
+
+def test_on_a_tie_a_hybrid_gets_the_derivative_for_its_own_increase():
+    """The first hour just empties the battery, and the third just fills it."""
+    solar = UnitModel("solar", "intermittent", 20, profile_id="sun", shared_limit_id="site")
+    units = perfect(100), solar, battery(10, 10, shared_limit_id="site")
+    found = with_limits(system([130, 110, 100, 140], *units, profiles={"sun": [1, 0, 0.5, 0]}), site=30)
+
+    assert_facilities_are_derivatives(run(found), Reference(found, 1, seed=1))

@@ -10,7 +10,7 @@ import numpy as np
 
 from mric.adequacy.kernels.jit import inlined, lean_subroutine, subroutine
 from mric.adequacy.kernels.layout import SHORT_MW, Draw, Impacts, Record, Records, SeasonArrays, Trace
-from mric.adequacy.kernels.reverse_sweep import PARTS, Sweep
+from mric.adequacy.kernels.reverse_sweep import INNER, OUTER, PARTS, Sweep
 from mric.adequacy.kernels.supply import draw_units, end_of_group, uncapped_mw, window_bounds
 from mric.common.arrays import Floats
 
@@ -22,12 +22,12 @@ class Weights(NamedTuple):
     """These are a chain's MRI weights, summed over its load levels. They are zero between chains."""
 
     grid: Floats  # by hour
-    inner: Floats  # by hour and shared limit
+    beside: Floats  # by hour, shared limit and side of it
 
 
 @subroutine
 def new_weights(trace: Trace) -> Weights:
-    return Weights(np.zeros(trace.margin_mw.size), np.zeros(trace.room.shape))
+    return Weights(np.zeros(trace.margin_mw.size), np.zeros((trace.margin_mw.size, trace.room.shape[1], 2)))
 
 
 @lean_subroutine
@@ -37,8 +37,9 @@ def add_sweep(
     for hour in range(start, stop):
         weights.grid[hour] += chance * sweep.weights[hour]
         impacts.type_weights[sweep.types[hour], draw.hours[hour]] += chance * sweep.weights[hour]
-        for shared in range(sweep.inner.shape[1]):
-            weights.inner[hour, shared] += chance * sweep.inner[hour, shared]
+        for shared in range(sweep.beside.shape[1]):
+            for side in (INNER, OUTER):
+                weights.beside[hour, shared, side] += chance * sweep.beside[hour, shared, side]
     for store in range(impacts.store_mri.shape[0]):
         for part in PARTS:
             impacts.store_mri[store, part] += chance * sweep.store_mri[store, part]
@@ -47,8 +48,8 @@ def add_sweep(
 @inlined
 def _counts(weights: Weights, hour: int) -> bool:
     counts = weights.grid[hour] != 0
-    for shared in range(weights.inner.shape[1]):
-        counts |= weights.inner[hour, shared] != 0
+    for shared in range(weights.beside.shape[1]):
+        counts |= weights.beside[hour, shared, INNER] != 0 or weights.beside[hour, shared, OUTER] != 0
     return bool(counts)
 
 
@@ -57,8 +58,8 @@ def _own_weights(generator: Record, hour: int, draw: Draw, weights: Weights) -> 
     """Returns what a MW of a generator's output earns, as its limit grows with it and as that stays put."""
     if generator.shared < 0:
         return weights.grid[hour], weights.grid[hour]
-    passed, inner = draw.passed[hour, generator.shared], weights.inner[hour, generator.shared]
-    return passed * weights.grid[hour] + (1 - passed) * inner, inner
+    passed, inner = draw.passed[hour, generator.shared], weights.beside[hour, generator.shared, INNER]
+    return passed * weights.beside[hour, generator.shared, OUTER] + (1 - passed) * inner, inner
 
 
 @inlined
@@ -110,5 +111,5 @@ def add_chain(season: SeasonArrays, chain: Records, draw: Draw, weights: Weights
             whole_mw = uncapped_mw(member, season.profiles, draw.hours[hour])
             _miss(member, whole_mw, whole - weight, whole - held_weight, missed)
         weights.grid[hour] = 0.0
-        for shared in range(weights.inner.shape[1]):
-            weights.inner[hour, shared] = 0.0
+        for shared in range(weights.beside.shape[1]):
+            weights.beside[hour, shared, INNER] = weights.beside[hour, shared, OUTER] = 0.0

@@ -170,6 +170,7 @@ class Trace(NamedTuple):
     days: Ints  # by hour, and one more: the day in which it begins
     available: Bools  # by hour and store
     room: Floats  # by hour and shared limit: what its generators leave of it, for each MW of its stores' power
+    sent_mw: Floats  # by hour and shared limit: what its generators send through it
     left_hours: Floats  # by hour and store: the remaining duration when the hour starts
     level_hours: Floats  # the level that the stores moved towards; infinite when all did their utmost
     shortfall_mw: Floats

@@ -19,6 +19,8 @@ from mric.common.arrays import Floats, Ints
 DISCHARGING, CHARGING, ENERGY, SHARED = PARTS = 0, 1, 2, 3  # of a store's MRI; the last is its part of a limit's
 SHORTFALL, DEPLETION, CONSTRAINED_CHARGING = HOUR_TYPES = 0, 1, 2
 
+INNER, OUTER = 0, 1  # the sides of a shared limit. The outer has the hour's weight, except on a kink
+
 _NUDGE_MW = 1e-7  # far above rounding error, and below a shortfall that counts
 _ROUNDING_HOURS = 1e-12
 
@@ -28,7 +30,7 @@ class Sweep(NamedTuple):
 
     weights: Floats  # by hour
     types: Ints  # by hour
-    inner: Floats  # by hour and shared limit: the weight of a MW behind it
+    beside: Floats  # by hour, shared limit and side of it: the weight of a MW there
     store_mri: Floats  # by store and part, for each MW of its power
     worth: Floats  # by store: of one more MWh in it
     base_shortfall_mw: Floats  # by hour, before any nudge
@@ -37,8 +39,8 @@ class Sweep(NamedTuple):
 @subroutine
 def new_sweep(trace: Trace) -> Sweep:
     hours, stores = trace.available.shape
-    by_part, inner = np.empty((stores, len(PARTS))), np.empty(trace.room.shape)
-    return Sweep(np.empty(hours), np.empty(hours, np.int64), inner, by_part, np.empty(stores), np.empty(hours))
+    by_part, beside = np.empty((stores, len(PARTS))), np.empty((hours, trace.room.shape[1], 2))
+    return Sweep(np.empty(hours), np.empty(hours, np.int64), beside, by_part, np.empty(stores), np.empty(hours))
 
 
 @inlined
@@ -110,7 +112,7 @@ def _undo_hour(
             given_hours = trace.left_hours[hour, index] - reached_hours(trace.reach, index, level)
             sweep.store_mri[index, SHARED] += given_hours * (grid_weight - weight)
     if shared >= 0:
-        sweep.inner[hour, shared] = weight
+        sweep.beside[hour, shared, INNER] = weight
     for index in range(first, stop):
         if not trace.available[hour, index]:
             continue
@@ -148,7 +150,8 @@ def _sweep_back(
             sweep.types[hour] = CONSTRAINED_CHARGING if charging else DEPLETION
         sweep.weights[hour] = weight
         for shared in range(trace.room.shape[1]):
-            sweep.inner[hour, shared] = weight if trace.room[hour, shared] > 0 else 0.0
+            sweep.beside[hour, shared, INNER] = weight if trace.room[hour, shared] > 0 else 0.0
+            sweep.beside[hour, shared, OUTER] = weight
         first = 0
         while first < stores.size:
             after = first + max(stores[first].sharers, 1)
@@ -156,6 +159,37 @@ def _sweep_back(
             first = after
     for index in range(stores.size):
         store_mri[index, ENERGY] += trace.left_hours[start, index] * worth[index]  # the charge that it opens with
+
+
+@subroutine
+def _sweep_larger(
+    stores: Records,
+    first: int,
+    after: int,
+    trace: Trace,
+    start: int,
+    stop: int,
+    added_mw: float,
+    hour_weights: Floats,
+    sweep: Sweep,
+) -> None:
+    """Sweeps with one store slightly larger, or all that is behind one limit, and then puts back what it changed."""
+    shared, power_mw, margin_mw = stores[first].shared, np.empty(after - first), np.empty(stop - start)
+    size_mw = stores[first].power_mw
+    for hour in range(start, start if shared < 0 else stop):
+        size_mw = max(size_mw, trace.sent_mw[hour, shared])
+    for index in range(first, after):  # its energy, its charging and its room are multiples of its power
+        power_mw[index - first] = stores[index].power_mw
+        stores[index].power_mw *= 1 + _NUDGE_MW / size_mw
+    for hour in range(start, stop):
+        margin_mw[hour - start] = trace.margin_mw[hour]
+        trace.margin_mw[hour] += 0.0 if shared < 0 else trace.sent_mw[hour, shared] * _NUDGE_MW / size_mw
+    dispatch(stores, trace, start, stop, added_mw)
+    _sweep_back(stores, trace, start, stop, added_mw, hour_weights, sweep)
+    for index in range(first, after):
+        stores[index].power_mw = power_mw[index - first]
+    for hour in range(start, stop):
+        trace.margin_mw[hour] = margin_mw[hour - start]
 
 
 @subroutine
@@ -173,27 +207,24 @@ def sweep_episode(
     if not meets_a_kink(stores, trace, start, stop, added_mw):
         _sweep_back(stores, trace, start, stop, added_mw, hour_weights, sweep)
         return
-    own_mri, power_mw = np.empty((stores.size, len(PARTS))), np.empty(stores.size)
-    own_inner, first = np.empty((stop - start, trace.room.shape[1])), 0
+    own_mri, own_beside = np.empty((stores.size, len(PARTS))), np.empty((stop - start, trace.room.shape[1], 2))
+    first = 0
     while first < stores.size:
-        after = first + max(stores[first].sharers, 1)
-        growth = _NUDGE_MW / stores[first].power_mw
-        for index in range(first, after):  # its energy, its charging and its limit are multiples of its power
-            power_mw[index] = stores[index].power_mw
-            stores[index].power_mw += growth * power_mw[index]
-        dispatch(stores, trace, start, stop, added_mw)
-        _sweep_back(stores, trace, start, stop, added_mw, hour_weights, sweep)
+        after, shared = first + max(stores[first].sharers, 1), stores[first].shared
+        _sweep_larger(stores, first, after, trace, start, stop, added_mw, hour_weights, sweep)
         for index in range(first, after):
-            stores[index].power_mw = power_mw[index]
             for part in PARTS:
                 own_mri[index, part] = sweep.store_mri[index, part]
-        for hour in range(start, stop if stores[first].sharers else start):
-            own_inner[hour - start, stores[first].shared] = sweep.inner[hour, stores[first].shared]
+        for hour in range(start, start if shared < 0 else stop):
+            for side in (INNER, OUTER):
+                own_beside[hour - start, shared, side] = sweep.beside[hour, shared, side]
         first = after
     dispatch(stores, trace, start, stop, added_mw + _NUDGE_MW)
     _sweep_back(stores, trace, start, stop, added_mw + _NUDGE_MW, hour_weights, sweep)
     for index in range(stores.size):
+        shared = stores[index].shared
         for part in PARTS:
             sweep.store_mri[index, part] = own_mri[index, part]
         for hour in range(start, stop if stores[index].sharers else start):
-            sweep.inner[hour, stores[index].shared] = own_inner[hour - start, stores[index].shared]
+            for side in (INNER, OUTER):
+                sweep.beside[hour, shared, side] = own_beside[hour - start, shared, side]

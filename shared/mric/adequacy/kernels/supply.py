@@ -32,6 +32,7 @@ def working_space(season: SeasonArrays) -> tuple[Draw, Trace]:
         np.zeros(hours + 1, np.int64),
         np.ones((hours, stores), np.bool_),
         np.empty((hours, limits)),
+        np.empty((hours, limits)),
         np.empty((hours + 1, stores)),
         np.empty(hours),
         np.empty(hours),
@@ -139,6 +140,7 @@ def draw_window(
             offered_mw = draw.passed[shift + hour, shared]
             limit_mw = season.profiles[season.limits[shared].limit, first + hour]
             trace.room[shift + hour, shared] = (limit_mw - offered_mw) / season.limits[shared].store_mw
+            trace.sent_mw[shift + hour, shared] = min(offered_mw, limit_mw)
             draw.passed[shift + hour, shared] = limit_mw / offered_mw if offered_mw > limit_mw else 1.0
 
 
