@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 import httpx
-import numpy as np
 from harness import System, new_system
 from previews import latencies_s
+from timing import print_latencies
 
 from mric.files.case import read_case
 from mric.synthetic.generate import generate_case
@@ -108,12 +108,7 @@ def main() -> None:
             stop.set()
             process.join()
 
-    print(f"{'milliseconds':<14}{'alone':>27}{'beside the neighbour':>27}{'ratio':>18}")
-    print(" " * 14 + "".join(f"{name:>9}" for name in ("median", "95th", "most") * 2 + ("median", "95th")))
-    for kind in alone:
-        first, second = (np.percentile(found[kind], [50, 95, 100]) * 1000 for found in (alone, beside))
-        ratios = "".join(f"{ratio:>9.2f}" for ratio in (second / first)[:2])
-        print(f"{kind:<14}{''.join(f'{ms:>9.0f}' for ms in (*first, *second))}{ratios}")
+    print_latencies({"alone": alone, "beside the neighbour": beside}, 95, "beside the neighbour")
 
 
 if __name__ == "__main__":

@@ -15,9 +15,9 @@ from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 from harness import System, new_system
+from timing import print_latencies
 
 from mric.files.case import Case, read_case
 from mric.registry.membership import in_force
@@ -150,12 +150,7 @@ def main() -> None:
         measure(sizes, arguments.days, arguments.changes) for sizes in (REGION, REGION.with_demand_side(0.1))
     )
 
-    print(f"{'milliseconds':<14}{'region':>27}{'a tenth':>27}{'ratio':>18}")
-    print(" " * 14 + "".join(f"{name:>9}" for name in ("median", "99th", "most") * 2 + ("median", "99th")))
-    for kind in region:
-        large, small = (np.percentile(found[kind], [50, 99, 100]) * 1000 for found in (region, tenth))
-        ratios = "".join(f"{ratio:>9.2f}" for ratio in (large / small)[:2])
-        print(f"{kind:<14}{''.join(f'{ms:>9.0f}' for ms in (*large, *small))}{ratios}")
+    print_latencies({"region": region, "a tenth": tenth}, 99, "region")
 
 
 if __name__ == "__main__":

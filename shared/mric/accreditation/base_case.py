@@ -146,13 +146,13 @@ def unit_output(model: UnitModel, hours: Ints, profiles: dict[str, Floats], rate
     """Returns what a unit can give in these hours, by the engine's own rules."""
     ones, level = np.ones(len(hours)), np.ones(1)
     alone = SeasonSystem(hours, clock.local_days(hours), ones, ones, ones, (model,), profiles, level, level, rates)
-    never_planned = replace(model, planned_outages=())
+    never_planned, planned_mw = replace(model, planned_outages=()), fleet.output_mw(model, alone)
     return UnitHours(
         model,
         model.capacity_mw * fleet.available_shares(never_planned, alone),
         fleet.output_mw(never_planned, alone),
-        fleet.output_mw(model, alone),
-        fleet.output_mw(model, alone),
+        planned_mw,
+        planned_mw,
         fleet.hourly_rates(model, alone),
     )
 

@@ -29,12 +29,12 @@ def base_case(context: StepContext, season: str) -> SeasonSystem | None:
     study = context.value(study_hours, season)
     if not len(study.hours):
         return None
-    units, faults = context.all_rows(Unit), list[Fault]()
-    weights = rules.year_weights(context.rows(WeatherYear, "season", season), clock.local_days(study.hours), faults)
-    hour_weights = rules.day_weights(clock.local_days(study.hours), weights)
+    days, units, faults = clock.local_days(study.hours), context.all_rows(Unit), list[Fault]()
+    weights = rules.year_weights(context.rows(WeatherYear, "season", season), days, faults)
+    hour_weights = rules.day_weights(days, weights)
     counts = hour_weights > 0
     hours, hour_weights, load_mw = study.hours[counts], hour_weights[counts], study.load_mw[counts]
-    days, settings = clock.local_days(hours), context.study().season(season)
+    days, settings = days[counts], context.study().season(season)
     profiles, outage_rates = _profiles_and_rates(context, units, hours, faults)
     limits_mw = facility_limits_mw(context, units, faults)
     multipliers, probabilities = rules.load_levels(context.rows(LoadLevel, "season", season), faults)
@@ -66,7 +66,11 @@ def base_case(context: StepContext, season: str) -> SeasonSystem | None:
 def calibrated_case(context: StepContext, season: str, run: Simulation) -> SeasonSystem | None:
     """Returns the base case under the load that a simulation was calibrated to. Its perfect capacity is not in it."""
     system = base_case(context, season)
-    return system and replace(system, load_mw=system.load_mw * run.outcome.load_scale)
+    return system and with_calibrated_load(system, run)
+
+
+def with_calibrated_load(system: SeasonSystem, run: Simulation) -> SeasonSystem:
+    return replace(system, load_mw=system.load_mw * run.outcome.load_scale)
 
 
 def target_fault(season: str, target: float | None, reason: CannotCalibrate) -> Fault:

@@ -98,7 +98,7 @@ def _storage_outcomes(fleet: Fleet, rmri_of: Callable[[int], list[Estimate]]) ->
     for unit, discharging, charging, energy, shared in zip(
         units, *map(by_unit_mw, (DISCHARGING, CHARGING, ENERGY, SHARED)), strict=True
     ):
-        capacity = discharging + charging if unit.shared_limit_id is None else discharging + charging + shared
+        capacity = discharging + charging + shared
         per_cir = discharging * (1 / limit_mw(unit)) if _is_capped(unit) else _ZERO
         outcomes[unit.unit_id] = UnitOutcome(capacity + energy, capacity, energy, per_cir)
     return outcomes

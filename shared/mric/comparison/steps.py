@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from mric.accreditation.base_case_steps import base_case
+from mric.accreditation.base_case_steps import base_case, with_calibrated_load
 from mric.accreditation.simulation import estimate_columns
 from mric.accreditation.steps import is_simulation_of, simulation
 from mric.active.profiles import adcr_supply_mw
@@ -47,7 +46,7 @@ def methods(context: StepContext, season: str) -> list[ResultRow]:
     run, system = context.value(simulation, season), base_case(context, season)
     if run is None or system is None or not is_simulation_of(run, system, context, season):
         return []
-    system = replace(system, load_mw=system.load_mw * run.outcome.load_scale)
+    system = with_calibrated_load(system, run)
     from mric.comparison.methods import compare_methods  # the compiler is slow to import
 
     subjects, reference = _subjects(context, season, system), _reference(context)

@@ -7,7 +7,7 @@ from numba.typed import List
 
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
 from mric.adequacy.kernels.layout import EUE, LOLE, LOLH, SHORT_MW, Draw, SeasonArrays, Trace
-from mric.adequacy.kernels.storage import are_full, open_chain, refilled_hours
+from mric.adequacy.kernels.storage import are_full, open_chain, wait
 from mric.adequacy.kernels.supply import draw_lost, draw_window
 from mric.common.arrays import Bools, Floats, Ints
 from mric.zonal.kernels.dispatch import can_serve, dispatch_zones
@@ -148,8 +148,8 @@ def _count_hour(
 def _pass_midnight(grid: Grid, conditions: Conditions, season_hour: int, trace: Trace) -> None:
     """Refills the tanks if an hour is the last of its day."""
     midnights = conditions.days[min(season_hour + 1, conditions.days.size - 1)] - conditions.days[season_hour]
-    for store in range(grid.stores.size if midnights else 0):
-        trace.left_hours[0, store] = refilled_hours(grid.stores[store], trace.left_hours[0, store], midnights)
+    if midnights:
+        wait(grid.stores, trace, 0, 0, midnights)
 
 
 @lean_subroutine
