@@ -13,6 +13,7 @@ from mric.adequacy.model import SeasonSystem, UnitModel
 from mric.common.arrays import Floats, Ints
 
 EVERY_HOUR = slice(None)
+STORE_KINDS = ("storage", "energy_limited")
 LONGEST_SEASON_HOURS = 184 * 24
 
 
@@ -32,7 +33,7 @@ class Fleet:
 
 def is_store(unit: UnitModel) -> bool:
     """Returns whether a unit holds energy: it is storage, or has a tank."""
-    return unit.kind in ("storage", "energy_limited")
+    return unit.kind in STORE_KINDS
 
 
 def limit_mw(unit: UnitModel) -> float:

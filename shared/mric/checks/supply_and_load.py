@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mric.accreditation.base_case import planned_hours
+from mric.adequacy.fleet import STORE_KINDS
 from mric.checks.places import each_series, has_errors, on_interval, on_row, on_table
 from mric.common import clock
 from mric.common.arrays import Ints, group_starts
@@ -86,11 +87,11 @@ def partial_study_months(context: CaseContext) -> Iterator[Fault]:
 
 KINDS_THAT_USE = {
     "profile_id": ("intermittent",),
-    "energy_mwh": ("storage", "energy_limited"),
+    "energy_mwh": STORE_KINDS,
     "daily_refill_mwh": ("energy_limited",),
     "charge_mw": ("storage",),
     "efficiency": ("storage",),
-    "starting_charge": ("storage", "energy_limited"),
+    "starting_charge": STORE_KINDS,
 }
 
 

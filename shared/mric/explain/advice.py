@@ -13,6 +13,7 @@ import numpy as np
 from mric.active.performance import MISSING, DraPerformance, dra_mcap_mw, hourly_means_mw, hourly_peaks_mw
 from mric.active.profiles import HOURS_IN_PROFILE, NO_FACTOR, NO_OFFER, OFFERED, OfferedDay
 from mric.active.steps import dra_performance, drr_history, offered_days, offers_of
+from mric.adequacy.fleet import STORE_KINDS
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, look_up, runs
 from mric.common.calendar import SEASONS, WINTER, SeasonYear, delivery_season, in_season_years, season_year
@@ -359,7 +360,7 @@ def _unit_ideas(season: ResourceSeason, unit: Unit) -> Iterator[Idea]:
         changed = {"winter_forced_outage_rate" if has_own else "forced_outage_rate": rate / 2}
         text = f"This is the gain at a forced outage rate of {rate / 2:.2%}, in place of {rate:.2%}."
         yield idea("halve_outages", "Halve its forced outages", text, **changed)
-    if unit.kind in ("storage", "energy_limited"):
+    if unit.kind in STORE_KINDS:
         energy_mwh = (unit.energy_mwh or 0.0) + capacity_mw
         text = f"With {energy_mwh:,.3f} MWh it would last an hour longer in a shortfall."
         yield idea("add_energy", "Add an hour of storage", text, energy_mwh=energy_mwh)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mric.accreditation.simulation import Simulation, estimate_columns, unit_mric, why_no_rmri
 from mric.accreditation.steps import class_credit, simulation
+from mric.adequacy.fleet import STORE_KINDS
 from mric.adequacy.model import UnitOutcome
 from mric.common.calendar import SUMMER
 from mric.common.notes import NOT_YET_SIMULATED, Note, join_notes
@@ -51,9 +52,7 @@ def deliverability(context: StepContext, season: str) -> DeliverabilityRows:
                 cir_mw=unit.cir_mw,
                 mric_mw=mric_mw and mric_mw.value,
                 **estimate_columns("mric_per_cir_mw", "mric_per_cir_se", outcome.mric_per_cir_mw),
-                notes=join_notes(
-                    [*notes, STORAGE_BOUND] if schedule and unit.kind in ("storage", "energy_limited") else notes
-                ),
+                notes=join_notes([*notes, STORAGE_BOUND] if schedule and unit.kind in STORE_KINDS else notes),
                 simulation_id=run and run.simulation_id,
                 **older,
             )

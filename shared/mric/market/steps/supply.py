@@ -2,6 +2,7 @@
 
 from mric.accreditation.base_case_steps import calibrated_case
 from mric.accreditation.steps import accreditation, simulation
+from mric.adequacy.fleet import STORE_KINDS
 from mric.common.calendar import SEASONS, SeasonYear, delivery_season
 from mric.graph.step import StepContext, each_season, step
 from mric.market.capacity import Capacity
@@ -14,7 +15,7 @@ from mric.tables.registry import Resource
 
 def limited_fuel(unit: Unit) -> str | None:
     """Returns the fuel whose limit would hold a unit back. None holds back one that draws on a store (ours)."""
-    return None if unit.kind in ("storage", "energy_limited") else unit.fuel
+    return None if unit.kind in STORE_KINDS else unit.fuel
 
 
 def capacities(context: StepContext, season: str) -> dict[str, Capacity]:
