@@ -1,62 +1,41 @@
 """A slow, plain reading of the rules in exact fractions. It shares only the outage draws with the engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from operator import sub
 
 import numpy as np
 
-from mric.adequacy.kernel_inputs import pack_chains
-from mric.adequacy.kernels.outages import draw_hourly_outages, draw_outages, outage_space
-from mric.adequacy.kernels.streams import scenario_key
+from mric.adequacy.fleet import sort_fleet
+from mric.adequacy.kernel_inputs import pack_season
+from mric.adequacy.kernels.layout import NO_TILT, OUTAGE
+from mric.adequacy.kernels.outages import draw_outages
 
 STEP = Fraction(1, 10**15)
 STORES = ("storage", "energy_limited")
 
 
-@np.errstate(over="ignore")
-def scenario_of(first_hour, sample):
-    return scenario_key(np.uint64(first_hour), sample)
-
-
-def times_out(units, seed, sample, first_hour, start, stop):
-    """By unit and hour of a window, the number of outages that cover it."""
-    space = outage_space(stop)
-    scenario = scenario_of(first_hour, sample)
-    found = draw_outages(pack_chains(units, seed), 0, len(units), scenario, start, stop, space)
-    steps = np.zeros((len(units), stop + 1), dtype=int)
-    outages = space.found[:found]
+def times_out(season, key, run, start, stop, anchor=-1, tilt=NO_TILT):
+    """By chain and hour, the number of outages that cover it."""
+    found = np.empty(season.chains.size * (stop - start), OUTAGE)
+    outages = found[: draw_outages(season, np.uint64(key), anchor, tilt, run, start, stop, found)]
+    steps = np.zeros((season.chains.size, stop + 1), dtype=int)
     np.add.at(steps, (outages["unit"], outages["start"]), 1)
     np.add.at(steps, (outages["unit"], outages["stop"]), -1)
     return steps.cumsum(axis=1)[:, start:stop]
 
 
-def in_service(unit, seed, sample, first_hour, hours):
-    if unit.forced_outage_rate in (0, 1):
-        return np.full(hours, unit.forced_outage_rate == 0)
-    return times_out([unit], seed, sample, first_hour, 0, hours)[0] == 0
-
-
-def in_service_at_rates(unit, rates, seed, sample, first_hour):
-    space, up = outage_space(rates.size), np.ones(rates.size, dtype=bool)
-    chains, scenario = pack_chains([unit], seed, lambda _: 0), scenario_of(first_hour, sample)
-    for outage in space.found[: draw_hourly_outages(chains, 0, rates, scenario, 0, rates.size, space)]:
-        up[outage["start"] : outage["stop"]] = False
-    return up
-
-
-def is_up(unit, system, seed, sample, at):
-    """By hour of one run: neither forced out nor out by plan."""
-    hours = system.hours[at]
-    if unit.outage_rates_id is None:
-        up = in_service(unit, seed, sample, hours[0], at.size)
-    else:
-        rates = system.outage_rates[unit.outage_rates_id][at]
-        up = in_service_at_rates(
-            unit, np.where(np.isnan(rates), unit.forced_outage_rate, rates), seed, sample, hours[0]
-        )
-    return up & [not any(start <= hour < stop for start, stop in unit.planned_outages) for hour in hours]
+def is_up(unit, system, seed, samples):
+    """By sample and hour: neither forced out nor out by plan. The unit is drawn with no other beside it."""
+    alone = replace(unit, kind="thermal", capacity_mw=1.0, cir_mw=None, profile_id=None, shared_limit_id=None)
+    season = pack_season(replace(system, units=(alone,)), sort_fleet([alone]), seed)
+    up = np.full((samples, system.hours.size), unit.forced_outage_rate == 0)
+    for sample in range(samples if season.chains.size else 0):
+        for run, (start, stop) in enumerate(pairwise(season.run_bounds.tolist())):
+            up[sample, start:stop] = times_out(season, sample, run, start, stop)[0] == 0
+    return up & [not any(start <= hour < stop for start, stop in unit.planned_outages) for hour in system.hours]
 
 
 @dataclass
@@ -121,13 +100,11 @@ def charge(stores, surplus, tops):
 
 class Reference:
     def __init__(self, system, samples, seed):
-        self.system, self.samples = system, samples
+        self.system, self.samples, self.seed = system, samples, seed
         self.runs = np.split(np.arange(system.hours.size), np.flatnonzero(np.diff(system.hours) > 1) + 1)
-        self.up = {
-            (unit.unit_id, sample): np.concatenate([is_up(unit, system, seed, sample, at) for at in self.runs])
-            for unit in system.units
-            for sample in range(samples)
-        }
+        by_unit, self.chances = self.draw()
+        samples = self.samples = len(self.chances)
+        self.up = {(name, sample): up for name, own in by_unit.items() for sample, up in enumerate(own)}
         self.stores = [unit for unit in system.units if unit.kind in STORES]
         self.outputs = {
             unit.unit_id: [self.output(unit, hour) for hour in range(system.hours.size)] for unit in system.units
@@ -145,6 +122,11 @@ class Reference:
             for level in loads
         }
         self.lole, self.lolh, self.eue = self.indices()
+
+    def draw(self):
+        """Whether each unit is up, by sample and hour, and each sample's chance."""
+        up = {unit.unit_id: is_up(unit, self.system, self.seed, self.samples) for unit in self.system.units}
+        return up, [Fraction(1, self.samples)] * self.samples
 
     def supply(self, sample, hour):
         """Before stores and facilities."""
@@ -218,7 +200,7 @@ class Reference:
         lole = lolh = eue = 0
         for sample in range(self.samples):
             for multiplier, probability in zip(system.load_multipliers, system.load_probabilities, strict=True):
-                days, chance = {}, Fraction(probability) / self.samples
+                days, chance = {}, Fraction(probability) * self.chances[sample]
                 for hour, unserved in self.shortfalls(sample, multiplier, more_in_hours, more_power, more_energy):
                     weight = chance * Fraction(system.hour_weights[hour])
                     eue += weight * unserved

@@ -77,11 +77,11 @@ def test_on_kinks_among_several_stores_storage_and_perfect_capacity_get_the_deri
     assert_mrics_are_derivatives(outcome, reference, [unit for unit in system.units if unit.kind == "storage"])
 
 
-def test_a_month_that_spans_blocks_of_draws_matches():
+def test_a_month_matches():
     system = utility()
     outcome, reference = run(system, SAMPLES), Reference(system, SAMPLES, seed=1)
 
-    assert outcome.mri_hours.hours[-1] - system.hours[0] > 512
+    assert outcome.lole_days.value > 1
     assert_same_indices(outcome, reference)
     assert_mrics_are_derivatives(
         outcome, reference, [unit for unit in system.units if unit.unit_id in ("steam4", "solar", "long")]

@@ -95,7 +95,7 @@ def test_the_capacity_is_the_least_for_a_month_with_storage(samples, target):
 
 def test_a_misleading_pilot_changes_nothing(monkeypatch):
     expected = run(utility(), 300, target=0.5)
-    monkeypatch.setattr(calibration, "_safely_above", lambda *arguments: 0.0)
+    monkeypatch.setattr(calibration, "_PILOT_DEVIATIONS", -2)  # its floor is too high, and its ceiling too low
 
     misled = run(utility(), 300, target=0.5)
 
@@ -147,14 +147,17 @@ def test_no_load_factor_is_made_up_where_none_meets_the_target(found, lacking):
 
 @pytest.mark.parametrize("ticks_off", [-300, -1, 0, 300])
 def test_a_wrong_ceiling_changes_no_result(monkeypatch, ticks_off):
-    found, pilots = utility_with_everything(), calibration._pilots
+    found, search = utility_with_everything(), calibration.search_above
     expected = run(found, 600, target=0.8)
-    ceiling = round(expected.perfect_capacity_mw * 10) + ticks_off
+    wrong = round(expected.perfect_capacity_mw * 10) + ticks_off
+    ticks = calibration.Search.ticks
 
-    def misled(*arguments):
-        guesses = pilots(*arguments)
-        return guesses._replace(ceiling=max(ceiling, guesses.floors[-1]))
+    def misled(self, lole_days, deviations=0.0):
+        return [wrong] if deviations == -calibration._PILOT_DEVIATIONS else ticks(self, lole_days, deviations)
 
-    monkeypatch.setattr(calibration, "_pilots", misled)
+    ceilings = []
+    monkeypatch.setattr(calibration.Search, "ticks", misled)
+    monkeypatch.setattr(calibration, "search_above", lambda *given: ceilings.append(given[-1]) or search(*given))
 
     assert bits(run(found, 600, target=0.8)) == bits(expected)
+    assert ticks_off < -1 or wrong in ceilings

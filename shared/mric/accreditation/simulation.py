@@ -120,7 +120,7 @@ def _adequacy_rows(season: str, run: Simulation) -> Iterator[ResultRow]:
         simulated_years=run.simulated_years,
         simulation_id=run.simulation_id,
         samples=run.samples,
-        skipped_eue_mwh=outcome.skipped_eue_mwh,
+        skipped_eue_mwh=0.0,
         load_scale=outcome.load_scale,
         load_scale_se=outcome.load_scale_se,
         **estimate_columns("long_store_rmri", "long_store_rmri_se", long_store_rmri(outcome)),

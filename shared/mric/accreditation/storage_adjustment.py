@@ -15,8 +15,7 @@ def long_store_rmri(outcome: SeasonOutcome) -> Estimate | None:
 
     As the longest it is the first to give, and it never runs out. So it misses only the hours of constrained charging.
     """
-    whole = outcome.mri_perfect_hours
-    return Estimate.exact(1) - outcome.charging_hours.over(whole) if whole.value else None
+    return outcome.charging_share and Estimate.exact(1) - outcome.charging_share
 
 
 def adjustment_mw(mric_mw: Estimate, eford: float, long_rmri: Estimate) -> Estimate:

@@ -155,11 +155,6 @@ def can_supply(unit: UnitModel) -> bool:
     return limit_mw(unit) > 0 and is_ever_in and (not is_store(unit) or bool(unit.energy_mwh))
 
 
-def _drawing_order(unit: UnitModel) -> tuple[bool, float]:
-    """The screen draws first the units whose outages matter most."""
-    return unit.outage_rates_id is not None, -(limit_mw(unit) ** 2) * math.sqrt(unit.forced_outage_rate)
-
-
 def sort_fleet(units: Iterable[UnitModel]) -> Fleet:
     """Returns the fleet, in an order that does not depend on that of `units`.
 
@@ -174,6 +169,6 @@ def sort_fleet(units: Iterable[UnitModel]) -> Fleet:
     others = [unit for unit in suppliers if not is_store(unit)]
     return Fleet(
         firm=[unit for unit in others if not has_outages(unit)],
-        generators=sorted(filter(has_outages, others), key=_drawing_order),
+        generators=list(filter(has_outages, others)),
         stores=sorted(stores.values(), key=lambda units: units[0].shared_limit_id or ""),
     )

@@ -1,10 +1,9 @@
-"""This module turns a season's system into the arrays that the kernels read, and cuts the samples into parts."""
+"""This module turns a season's system into the arrays that the kernels read."""
 
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -20,74 +19,42 @@ from mric.adequacy.fleet import (
     storage_shape,
     supply_mw,
 )
-from mric.adequacy.kernels.layout import CHAIN, GENERATOR, SHARED_LIMIT, STORE, Records, SeasonArrays
-from mric.adequacy.kernels.outages import BLOCK_HOURS, NEVER_HOURS
+from mric.adequacy.kernels.layout import (
+    CHAIN,
+    GENERATOR,
+    NO_TILT,
+    SHARED_LIMIT,
+    STEPS_PER_DOUBLING,
+    STORE,
+    Records,
+    SeasonArrays,
+)
 from mric.adequacy.model import SeasonSystem, UnitModel
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, run_starts
 from mric.common.calendar import season_years
-from mric.common.estimates import BATCHES, split_evenly
 
-MOST_SAMPLES_AT_ONCE = 1024
-_LEAST_DRAWS_AT_ONCE = 1000  # fewer are not worth handing to a worker
-_FEWEST_PARTS = 16
 _MOST_MIDNIGHTS_AWAITED = 3  # for a tank's reserve; this decides only how much is simulated
-
-Item = TypeVar("Item")
-
-
-def sample_parts(samples: int, season: SeasonArrays) -> list[range]:
-    """Cuts the samples into parts for the workers."""
-    worthwhile = min(samples * season.run_keys.size // _LEAST_DRAWS_AT_ONCE, BATCHES)
-    return split_evenly(samples, max(worthwhile, math.ceil(samples / MOST_SAMPLES_AT_ONCE)))
-
-
-def batch_parts(batches: Sequence[Item], samples: int, season: SeasonArrays) -> list[Sequence[Item]]:
-    """Groups batches into parts for the workers, since a small study's batch costs less than handing it over."""
-    return in_parts(batches, max(_FEWEST_PARTS, len(sample_parts(samples, season))))
-
-
-def in_parts(items: Sequence[Item], most_parts: int) -> list[Sequence[Item]]:
-    return [items[part.start : part.stop] for part in split_evenly(len(items), most_parts)]
 
 
 def _wait_scale(probability: float) -> float:
     return 0.0 if probability >= 1 else 1 / math.log1p(-max(probability, 1e-300))
 
 
-def _chain(unit: UnitModel, seed: int, rates_row: int) -> tuple[int, float, float, float, float, int, int, float]:
-    key = int.from_bytes(hashlib.blake2b(f"{seed:x}:{unit.unit_id}".encode(), digest_size=8).digest(), "little")
-    repair = 1 / unit.mttr_hours
-    if rates_row >= 0:
-        # At the unit's own rate, its outages then last `mttr_hours` on average.
-        renewal = repair / (1 - unit.forced_outage_rate) if unit.forced_outage_rate < 1 else repair
-        return key, 0.0, 0.0, 0.0, 0.0, NEVER_HOURS, rates_row, min(renewal, 1.0)
-    failure = min(repair * unit.forced_outage_rate / (1 - unit.forced_outage_rate), 1.0)
-    # Blocks join only where one hour's failure and repair can exclude each other. Otherwise a run is one block.
-    in_blocks = failure < 1 and failure + repair <= 1
-    return (
-        key,
-        math.log(unit.forced_outage_rate),
-        _wait_scale(failure),
-        _wait_scale(repair),
-        _wait_scale(repair / (1 - failure)) if in_blocks else 0.0,
-        BLOCK_HOURS if in_blocks else NEVER_HOURS,
-        -1,
-        0.0,
-    )
+def stream_key(seed: int, name: str) -> int:
+    return int.from_bytes(hashlib.blake2b(f"{seed:x}:{name}".encode(), digest_size=8).digest(), "little")
 
 
 class _HourlyRows:
     """This collects the rows of `SeasonArrays.profiles`. Units with the same shares or rates have the same row."""
 
     def __init__(self, system: SeasonSystem) -> None:
-        self._system = system
-        self._rows: dict[Hashable, tuple[int, Floats]] = {}
+        self._system, self._places, self._rows = system, dict[Hashable, int](), list[Floats]()
 
     def _index(self, key: Hashable, make: Callable[[UnitModel, SeasonSystem], Floats], unit: UnitModel) -> int:
-        if key not in self._rows:
-            self._rows[key] = len(self._rows), make(unit, self._system)
-        return self._rows[key][0]
+        if key not in self._places:
+            self._places[key] = self.add(make(unit, self._system))
+        return self._places[key]
 
     def of_shares(self, unit: UnitModel) -> int:
         key = "shares", not is_store(unit) and unit.profile_id, unit.planned_outages
@@ -98,16 +65,36 @@ class _HourlyRows:
         return -1 if unit.outage_rates_id is None else self._index(key, hourly_rates, unit)
 
     def add(self, row: Floats) -> int:
-        self._rows[len(self._rows)] = len(self._rows), row
+        self._rows.append(row)
         return len(self._rows) - 1
 
+    def highest(self, index: int) -> float:
+        return float(self._rows[index].max())
+
+    def mean(self, index: int) -> float:
+        return float(self._rows[index].mean())
+
     def array(self) -> Floats:
-        return np.array([row for _, row in self._rows.values()], np.float64).reshape(-1, self._system.hours.size)
+        return np.array(self._rows, np.float64).reshape(-1, self._system.hours.size)
 
 
-def pack_chains(units: list[UnitModel], seed: int, rates_row: Callable[[UnitModel], int] = lambda unit: -1) -> Records:
-    """Returns the Markov chains of units with hourly rates, or with a forced outage rate strictly between 0 and 1."""
-    return np.array([_chain(unit, seed, rates_row(unit)) for unit in units], dtype=CHAIN)
+def _chain(unit: UnitModel, store: int, seed: int, rows: _HourlyRows) -> tuple[float, ...]:
+    rate, repair, rates, shares = (
+        unit.forced_outage_rate,
+        1 / unit.mttr_hours,
+        rows.of_rates(unit),
+        rows.of_shares(unit),
+    )
+    if rates < 0:
+        top_rate, failure, change = rate, min(repair * rate / (1 - rate), 1.0), repair
+    else:
+        # Its strength is drawn anew so often that, at its own rate, its outages last `mttr_hours` on average.
+        top_rate, change = rows.highest(rates), min(repair / (1 - rate) if rate < 1 else repair, 1.0)
+        failure = change * top_rate
+    size_mw = min(limit_mw(unit), math.inf if shares < 0 else unit.capacity_mw * rows.mean(shares))
+    tilt = round(STEPS_PER_DOUBLING * math.log2(size_mw)) if size_mw else NO_TILT
+    key = stream_key(seed, unit.unit_id)
+    return key, top_rate, failure, _wait_scale(failure), _wait_scale(change), rates, tilt, store
 
 
 def _pack_generators(units: list[UnitModel], shared: dict[str, int], rows: _HourlyRows) -> Records:
@@ -188,12 +175,15 @@ def pack_season(system: SeasonSystem, fleet: Fleet, seed: int) -> SeasonArrays:
     generators, members = (_pack_generators(units, shared, rows) for units in (fleet.generators, fleet.members))
     limits = np.array([_shared_limit(name, system, fleet, rows) for name in shared], dtype=SHARED_LIMIT)
     years, year_weights = _weather_years(system.days[day_starts], system.year_weights)
-    chained = fleet.generators + [units[0] for units in fleet.stores if has_outages(units[0])]
-    chains, stores = pack_chains(chained, seed, rows.of_rates), _pack_stores(fleet.stores, chained, shared, rows)
+    chained = [(unit, -1) for unit in fleet.generators]
+    chained += [(units[0], store) for store, units in enumerate(fleet.stores) if has_outages(units[0])]
+    chains = np.array([_chain(unit, store, seed, rows) for unit, store in chained], dtype=CHAIN)
+    stores = _pack_stores(fleet.stores, [unit for unit, _ in chained], shared, rows)
     return SeasonArrays(
         run_bounds=np.append(openings, hours.size),
         run_keys=hours[openings].astype(np.uint64),
         days=days.astype(np.int64),
+        day_bounds=np.append(day_starts, hours.size),
         years=years[days],
         year_weights=year_weights,
         day_weights=hour_weights[day_starts],
@@ -204,7 +194,6 @@ def pack_season(system: SeasonSystem, fleet: Fleet, seed: int) -> SeasonArrays:
         profiles=rows.array(),
         chains=chains,
         generators=generators,
-        steady_generators=sum(unit.outage_rates_id is None for unit in fleet.generators),
         stores=stores,
         limits=limits,
         members=members,

@@ -16,11 +16,15 @@ class CannotCalibrate(ValueError):
     """No least perfect capacity, or no greatest load, meets the LOLE target."""
 
 
+def can_be_missed(target_lole_days: float, days_a_year: float) -> bool:
+    return bool(days_a_year > target_lole_days * (1 + 2 * TARGET_TOLERANCE))
+
+
 def check_target(target_lole_days: float, days_a_year: float) -> None:
     """Raises CannotCalibrate unless some capacity meets the target and some misses it."""
     if not target_lole_days >= 0:
         raise CannotCalibrate(f"No capacity can bring LOLE down to a target of {target_lole_days:g} days a year.")
-    if days_a_year <= target_lole_days * (1 + 2 * TARGET_TOLERANCE):
+    if not can_be_missed(target_lole_days, days_a_year):
         raise CannotCalibrate(
             f"The LOLE target of {target_lole_days:g} days a year is met even if every day is short "
             f"({days_a_year:g} a year), so no least perfect capacity exists. "
@@ -84,13 +88,17 @@ def identity(model: UnitModel | SeasonSystem) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class MriHours:
-    """In an MRI hour, more supply lowers EUE (MRI paper, section II.D). Hours of zero weight are left out."""
+    """In an MRI hour, more supply lowers EUE (MRI paper, section II.D).
+
+    An hour is here with a weight of zero only if it counts once some weather year is left out.
+    """
 
     hours: Ints
     weights: Floats  # hours a year
     # Each batch's weights, held as deviations like an Estimate's: a row for each batch, a column for each hour.
     # They feed only standard errors, so single precision is ample.
     deviations: NDArray[np.float32]
+    left_out: Floats | None = None  # each hour's share of the weights, with a row for each weather year left out
 
     @property
     def weight_se(self) -> Floats | None:
@@ -111,7 +119,10 @@ class MriHours:
         # Products and sums, not a dot product: BLAS may add in an order that depends on its threads.
         total = self.weights.sum()
         mean = float(np.clip((self.weights * hourly).sum() / total, hourly.min(), hourly.max()))
-        return Estimate(mean, (self.deviations * (hourly - mean)).sum(axis=1) / total)
+        found = Estimate(mean, np.einsum("bh,h->b", self.deviations, (hourly - mean).astype(np.float32)) / total)
+        if self.left_out is None:
+            return found
+        return Estimate(mean, found.deviations, mean + np.einsum("yh,h->y", self.left_out, hourly - mean))
 
 
 @dataclass(frozen=True)
@@ -162,6 +173,26 @@ class Risk:
 
 
 @dataclass(frozen=True)
+class YearRisk:
+    """This is a weather year's part in a season, and the calibration that the season has without it, if any."""
+
+    year: int
+    mri_share: float | None
+    perfect_capacity_without_mw: float | None
+    load_scale_without: float | None
+
+
+@dataclass(frozen=True)
+class DrawPlan:
+    """A plan says how often each day is drawn, and with what tilt. Without days, seasons are drawn whole."""
+
+    aim: int  # the LOLE that it suits, as a rung of a ladder
+    rates: Floats  # by day: its draws for each sample
+    anchors: Ints  # by day: its tightest hour
+    tilts: Ints
+
+
+@dataclass(frozen=True)
 class AdequacyIndices:
     lole_days: Estimate
     lolh_hours: Estimate
@@ -174,18 +205,19 @@ class Derivatives:
 
     mri_hours: MriHours
     mri_perfect_hours: Estimate  # their total weight
+    charging_share: Estimate | None  # of that weight, in the hours of constrained charging
     units: dict[str, UnitOutcome]  # in order of id
 
 
 @dataclass(frozen=True)
 class SeasonOutcome(Derivatives, AdequacyIndices):
-    """These are one season's results, for a year. Each error is that of the figure at the stated capacity and load."""
+    """These are one season's results, for a year. An index's error is that at the stated capacity and load."""
 
     perfect_capacity_mw: float
     perfect_capacity_se_mw: float | None
     load_scale: float
     load_scale_se: float | None
     type_weights: Floats  # the weights of `mri_hours`, with a row for each type: shortfall, depletion and charging
-    charging_hours: Estimate  # the last row's total
     risk: Risk
-    skipped_eue_mwh: float  # the most by which skipping safe hours can have lowered the expected EUE
+    years: list[YearRisk]  # in the order of each figure's `left_out`
+    plan: DrawPlan

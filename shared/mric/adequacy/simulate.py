@@ -1,35 +1,34 @@
 """This module simulates one season: it calibrates it, measures its adequacy, and accredits every unit."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
-from mric.adequacy.calibration import Calibration, calibrate
+from mric.adequacy.calibration import Search, Weighings, calibrate
+from mric.adequacy.figures import Figures
 from mric.adequacy.fleet import Fleet, sort_fleet
-from mric.adequacy.kernel_inputs import MOST_SAMPLES_AT_ONCE, batch_parts, in_parts, pack_season
-from mric.adequacy.kernels.layout import EUE, LOLE, LOLH, TICKS_PER_MW, Records, SeasonArrays
-from mric.adequacy.kernels.reverse_sweep import CONSTRAINED_CHARGING
+from mric.adequacy.kernel_inputs import pack_season
+from mric.adequacy.kernels.layout import TICKS_PER_MW, SeasonArrays
+from mric.adequacy.kernels.luck import Luck
 from mric.adequacy.levers import TICKS_PER_LOAD, CapacityLever, Lever, LoadLever
-from mric.adequacy.model import CannotCalibrate, SeasonOutcome, SeasonSystem
-from mric.adequacy.screening import Screened, Screener
-from mric.adequacy.totals import (
-    BY_TYPE,
-    MRI_WEIGHT,
-    BatchTotals,
-    Sparse,
-    Tails,
-    assess_risk,
-    tally_batches,
-    windows_by_batch,
-)
+from mric.adequacy.model import CannotCalibrate, DrawPlan, SeasonOutcome, SeasonSystem, YearRisk, can_be_missed
+from mric.adequacy.parts import Task, simulate_part
+from mric.adequacy.risk import RiskTotals
+from mric.adequacy.rough import Rough
+from mric.adequacy.sampling import Sampler, has_a_choice, plan_draws
+from mric.adequacy.totals import ImpactTotals
 from mric.adequacy.unit_mric import derivatives
-from mric.common.estimates import Batches
+from mric.adequacy.variants import Variants, variant_factors
+from mric.adequacy.weather import WeatherYears
+from mric.common.arrays import Floats, Ints
+from mric.common.estimates import Batches, Estimate
 from mric.parallel.runner import Runner, open_runner
 
-_CALIBRATION_SHARE = 0.9  # of the work, for the progress report
-_PARTS_FOR_KNOWN_WINDOWS = 8
-_MOST_LOAD_SCALE = 1e6
+_CALIBRATION_SHARE = 0.4  # of the work, for the progress report
+_FLOOR_FACTORS = (4, 16, 64)  # on the target: the LOLEs at which to try a floor
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,23 @@ class PreparedSystem:
     system: SeasonSystem
     fleet: Fleet
     season: SeasonArrays
-    screener: Screener
+    weather: WeatherYears
     batches: Batches
     seed: int
+
+    def sampler(self, plan: DrawPlan) -> Sampler:
+        return Sampler(self.season, plan, self.batches, self.seed)
+
+    def rough(self) -> Rough | None:
+        return Rough(self.season) if has_a_choice(self.season) else None
+
+    def own_plan(self, rough: Rough | None) -> DrawPlan:
+        """Returns the plan for the system as it is."""
+        return plan_draws(self.season, rough, self.weather, _rough_lole_days(rough))
+
+
+def _rough_lole_days(rough: Rough | None) -> float:
+    return rough.lole_days(rough.shift_of(0.0)) if rough else 0.0
 
 
 def prepare(system: SeasonSystem, samples: int, seed: int) -> PreparedSystem:
@@ -49,7 +62,8 @@ def prepare(system: SeasonSystem, samples: int, seed: int) -> PreparedSystem:
         raise ValueError(f"A simulation needs at least one sample, not {samples}.")
     fleet = sort_fleet(system.units)
     season = pack_season(system, fleet, seed)
-    return PreparedSystem(system, fleet, season, Screener(season), Batches(samples, bool(season.chains.size)), seed)
+    weather, batches = WeatherYears.of(system, season.day_bounds), Batches(samples, bool(season.chains.size))
+    return PreparedSystem(system, fleet, season, weather, batches, seed)
 
 
 def simulate(
@@ -71,13 +85,25 @@ def simulate(
     """
     prepared = prepare(system, samples, seed)
     with open_runner(workers, scheduler, progress) as runner:
-        return _run(prepared, target_lole_days, runner, scales_load)
+        runner.progress(0.0)
+        if target_lole_days is not None:
+            lever = LoadLever.of(prepared.season, system) if scales_load else CapacityLever(prepared.season)
+            return _calibrated(prepared, lever, target_lole_days, runner)
+        rough = prepared.rough()
+        sampler = prepared.sampler(prepared.own_plan(rough))
+        return _as_it_is(prepared, sampler.with_luck(rough, prepared.weather, _rough_lole_days(rough)), runner)
 
 
 def outcomes_at_scales(
-    system: SeasonSystem, perfect_capacity_mw: float, scales: Sequence[float], samples: int, seed: int, runner: Runner
+    system: SeasonSystem,
+    perfect_capacity_mw: float,
+    scales: Sequence[float],
+    samples: int,
+    seed: int,
+    plan: DrawPlan,
+    runner: Runner,
 ) -> Iterator[SeasonOutcome]:
-    """Yields the outcome with the load and the relief divided by each scale, on the same draws.
+    """Yields the outcome with the load and the relief divided by each scale, on a plan's draws wherever they suit.
 
     That is the system with its supply multiplied by the scale, in a larger unit of power. So it has that system's
     LOLE, MRI hours and rMRI, and that system's EUE and MRIC are the outcome's times the scale.
@@ -86,76 +112,100 @@ def outcomes_at_scales(
     for at, scale in enumerate(scales):
         smaller = replace(system, load_mw=system.load_mw / scale, relief_mw=system.relief_mw / scale)
         prepared = prepare(replace(smaller, demand_response_mw=firm_mw), samples, seed)
-        yield _run(prepared, None, runner.between(at / len(scales), (at + 1) / len(scales)))
+        own = plan if scale == 1 else prepared.own_plan(prepared.rough())
+        sampler = prepared.sampler(plan if abs(own.aim - plan.aim) <= 1 else own)
+        yield _as_it_is(prepared, sampler, runner.between(at / len(scales), (at + 1) / len(scales)))
 
 
-def _run(
-    prepared: PreparedSystem, target_lole_days: float | None, runner: Runner, scales_load: bool = False
-) -> SeasonOutcome:
-    """Skips as many hours as a guess at EUE allows, and goes again if the EUE that it finds allows fewer."""
-    eue_mwh, screener = None, prepared.screener
-    lever = LoadLever.of(screener, prepared.system) if scales_load else CapacityLever(screener)
-    while True:
-        if target_lole_days is None:
-            screened = screener.screen(0.0, eue_mwh)
-            outcome = _outcome(prepared, screened, 0.0, None, runner)
-        else:
-            searching, counting = runner.between(0.0, _CALIBRATION_SHARE), runner.between(_CALIBRATION_SHARE, 1.0)
-            found = calibrate(lever, prepared.batches.samples, target_lole_days, eue_mwh, searching)
-            screened, outcome = found.screened, _calibrated_outcome(prepared, lever, found, counting)
-        if screened.is_within_bound(outcome.eue_mwh.value):
-            return outcome
-        eue_mwh, runner = outcome.eue_mwh.value, runner.between(1.0, 1.0)
+def uncalibrated(weather: WeatherYears) -> Variants:
+    return Variants.of(weather, 0, [0] * (1 + len(weather.factors)), None)
 
 
-def _calibrated_outcome(prepared: PreparedSystem, lever: Lever, found: Calibration, runner: Runner) -> SeasonOutcome:
-    load_scale = (TICKS_PER_LOAD - found.tick) / TICKS_PER_LOAD
-    if isinstance(lever, LoadLever) and not 0 < load_scale <= _MOST_LOAD_SCALE:
-        lacking = "supply" if load_scale <= 0 else "load"
-        raise CannotCalibrate(f"There is too little {lacking} for any factor on the load to meet the LOLE target.")
-    screener, added_mw = lever.at(found.tick)
-    calibrated = replace(prepared, season=screener.season)
-    outcome = _outcome(calibrated, found.screened, added_mw, found.windows_at_risk(), runner)
-    ticks = found.tick_se(outcome.lole_days)
+def _as_it_is(prepared: PreparedSystem, sampler: Sampler, runner: Runner) -> SeasonOutcome:
+    lever, variants = CapacityLever(prepared.season), uncalibrated(prepared.weather)
+    return _outcome(prepared, Task(sampler, lever, 0, variants), None, lambda lole_days: 0.0, runner)
+
+
+def _rough_near(lever: Lever, target_lole_days: float) -> tuple[Rough, list[int]]:
+    """Returns a rough model of the season near its criterion, and falling ticks that may serve as a floor."""
+    rough, tick, per_mw = Rough(lever.season), 0, float(lever.ticks_per_mw.min())
     if isinstance(lever, LoadLever):
-        return replace(outcome, load_scale=load_scale, load_scale_se=ticks and ticks / TICKS_PER_LOAD)
-    return replace(outcome, perfect_capacity_se_mw=ticks and ticks / TICKS_PER_MW)
+        tick = min(round(rough.added_mw(rough.shift_for(target_lole_days)) * per_mw), TICKS_PER_LOAD - 1)
+        rough = Rough(lever.at(tick)[0])
+    shifts = (rough.shift_for(target_lole_days * factor) for factor in _FLOOR_FACTORS)
+    return rough, sorted({tick + math.floor(rough.added_mw(shift) * per_mw) for shift in shifts}, reverse=True)
 
 
-def _parts(prepared: PreparedSystem, windows: Records | None) -> list[Sequence[tuple[range, Records | None]]]:
-    """Returns groups of batches, each batch with its windows where they are known."""
-    batches = prepared.batches
-    if windows is None:
-        return batch_parts([(batch, None) for batch in batches.ranges], batches.samples, prepared.season)
-    count = max(_PARTS_FOR_KNOWN_WINDOWS, windows.size // MOST_SAMPLES_AT_ONCE)
-    return in_parts(list(zip(batches.ranges, windows_by_batch(windows, batches), strict=True)), count)
+def _calibrated(prepared: PreparedSystem, lever: Lever, target_lole_days: float, runner: Runner) -> SeasonOutcome:
+    season, weather = prepared.season, prepared.weather
+    rough, guesses = _rough_near(lever, target_lole_days) if has_a_choice(season) else (None, [])
+    sampler = prepared.sampler(plan_draws(season, rough, weather, target_lole_days))
+    sampler = sampler.with_luck(rough, weather, target_lole_days)
+    factors, groups = variant_factors(weather), weather.groups[season.day_bounds[:-1]]
+    can_miss = [can_be_missed(target_lole_days, days) for days in (factors[:, groups] * season.day_weights).sum(axis=1)]
+    weighings = Weighings(groups, np.vstack([np.ones(factors.shape[1]), factors[can_miss]]))
+    found = calibrate(sampler, lever, weighings, target_lole_days, guesses, runner.between(0.0, _CALIBRATION_SHARE))
+    base, *ticks = found.ticks(target_lole_days)
+    if lever.setting(base) is None:
+        lacking = "supply" if base > 0 else "load"
+        raise CannotCalibrate(f"There is too little {lacking} for any factor on the load to meet the LOLE target.")
+    sound = (tick if lever.setting(tick) else None for tick in ticks)
+    own, curve = [next(sound) if is_found else None for is_found in can_miss], found.curves[0]
+    variants = Variants.of(weather, base, own, curve if prepared.batches.is_random else None)
+
+    def tick_se(lole_days: Estimate) -> float | None:
+        """Returns half the distance between the ticks at which LOLE is a standard error off its target."""
+        if not lole_days.deviations.size:
+            return 0.0
+        if lole_days.se is None or lole_days.value == 0:
+            return None
+        most = curve.least_tick(max(target_lole_days - lole_days.se, 0.0))
+        return (most - curve.least_tick(target_lole_days + lole_days.se)) / 2
+
+    task = Task(sampler, lever, curve.floor, variants)
+    return _outcome(prepared, task, found, tick_se, runner.between(_CALIBRATION_SHARE, 1.0))
+
+
+def _year_risks(weather: WeatherYears, task: Task, hours: Ints, weights: Floats) -> Iterator[YearRisk]:
+    by_year = np.bincount(weather.of_hours[hours], weights, weather.years.size)
+    ticks = task.variants.own_ticks[1:].tolist() or repeat(math.nan)
+    for year, own, tick in zip(weather.years.tolist(), by_year.tolist(), ticks, strict=False):
+        setting = None if math.isnan(tick) else task.lever.setting(int(tick))
+        yield YearRisk(year, own / float(weights.sum()) if hours.size else None, *(setting or (None, None)))
 
 
 def _outcome(
-    prepared: PreparedSystem, screened: Screened, added_mw: float, windows: Records | None, runner: Runner
+    prepared: PreparedSystem,
+    task: Task,
+    found: Search | None,
+    tick_se: Callable[[Estimate], float | None],
+    runner: Runner,
 ) -> SeasonOutcome:
-    system, batches = prepared.system, prepared.batches
-    totals, tails = list[BatchTotals](), Tails(batches)
-    for part in runner.map(tally_batches, (prepared.season, screened.screen, added_mw), _parts(prepared, windows)):
-        for batch, bins in part:
-            tails.add(len(totals), bins)
-            totals.append(batch)
+    system, season, batches, variants = prepared.system, prepared.season, prepared.batches, task.variants
+    epoch_hours, parts = np.asarray(system.hours, np.int64), task.sampler.in_parts(task.sampler.pieces())
+    totals, risks, luck = ImpactTotals(season, batches, variants), RiskTotals(season, epoch_hours, batches), None
+    known = (found and found.parts) or repeat(None)
+    for part in runner.map(simulate_part, task, list(zip(parts, known, strict=False))):
+        totals.add(part.impacts)
+        risks.add_hours(part.shortfalls)
+        risks.add_years(part.of_whole_years)
+        luck = Luck(*map(np.add, luck, part.luck)) if luck and part.luck else part.luck
 
-    indices = batches.estimates(np.array([batch.indices for batch in totals]))
-    by_hour = Sparse.stack([batch.by_hour for batch in totals])
-    hours = np.asarray(system.hours, dtype=np.int64)[by_hour.columns]
-    by_type = by_hour.rows[BY_TYPE]
+    indices, hours = risks.indices(), totals.hours()
+    ticks_se, lole_se = tick_se(indices.lole_days), indices.lole_days.se
+    tick_deviations = indices.lole_days.deviations * (ticks_se / lole_se if ticks_se and lole_se else 0.0)
+    of_units = derivatives(system, prepared.fleet, season, Figures(totals, batches, variants, tick_deviations, luck))
+    capacity_mw, load_scale = task.lever.setting(int(variants.ticks[0])) or (0.0, 1.0)
+    by_load = isinstance(task.lever, LoadLever)
     return SeasonOutcome(
-        lole_days=indices[LOLE],
-        lolh_hours=indices[LOLH],
-        eue_mwh=indices[EUE],
-        **vars(derivatives(system, prepared.fleet, batches, hours, by_hour.rows[MRI_WEIGHT], totals)),
-        perfect_capacity_mw=added_mw,
-        perfect_capacity_se_mw=0.0,
-        load_scale=1.0,
-        load_scale_se=0.0,
-        type_weights=by_type.sum(axis=1) / batches.samples,
-        charging_hours=batches.estimates(by_type[CONSTRAINED_CHARGING].sum(axis=1, keepdims=True))[0],
-        risk=assess_risk(hours, indices, by_hour.rows, tails, batches),
-        skipped_eue_mwh=screened.skipped_mwh,
+        **vars(indices),
+        **vars(of_units),
+        perfect_capacity_mw=capacity_mw,
+        perfect_capacity_se_mw=0.0 if by_load else ticks_se and ticks_se / TICKS_PER_MW,
+        load_scale=load_scale,
+        load_scale_se=ticks_se and ticks_se / TICKS_PER_LOAD if by_load else 0.0,
+        type_weights=totals.weights_by_type(hours) / batches.samples,
+        risk=risks.assess(hours, totals.weights_by_batch(hours)),
+        years=list(_year_risks(prepared.weather, task, hours, of_units.mri_hours.weights)),
+        plan=task.sampler.plan,
     )

@@ -1,10 +1,11 @@
 """A unit's MRIC is its expected output in an MRI hour. MRI paper, sections II.C and II.D."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
+from mric.adequacy.figures import Figures
 from mric.adequacy.fleet import (
     Fleet,
     available_shares,
@@ -15,13 +16,11 @@ from mric.adequacy.fleet import (
     limit_mw,
     storage_shape,
 )
-from mric.adequacy.kernels.impacts import MISSED
-from mric.adequacy.kernels.layout import SHORT_MW, Impacts
-from mric.adequacy.kernels.reverse_sweep import CHARGING, DISCHARGING, ENERGY, SHARED
+from mric.adequacy.kernels.impacts import CHARGING_WEIGHT, MISSED
+from mric.adequacy.kernels.layout import SHORT_MW, SeasonArrays
+from mric.adequacy.kernels.reverse_sweep import CHARGING, DISCHARGING, ENERGY, PARTS, SHARED
 from mric.adequacy.model import Derivatives, MriHours, SeasonSystem, UnitModel, UnitOutcome
-from mric.adequacy.totals import BatchTotals
-from mric.common.arrays import Floats, Ints
-from mric.common.estimates import Batches, Estimate
+from mric.common.estimates import Estimate
 
 _ZERO = Estimate.exact(0.0)
 
@@ -47,10 +46,10 @@ def _is_capped(unit: UnitModel) -> bool:
 
 
 def _less(whole: Estimate | None, missed: Estimate) -> Estimate:
-    """Subtracts, so that a unit that is out in every MRI hour cannot round to less than nothing."""
+    """Subtracts, so that neither rounding nor the correction for luck takes a unit below nothing or above its whole."""
     assert whole is not None
     left = whole - missed
-    return Estimate(max(left.value, 0.0), left.deviations)
+    return Estimate(min(max(left.value, 0.0), whole.value), left.deviations, left.left_out)
 
 
 def _by_generator(fleet: Fleet, missed: list[Estimate]) -> list[Estimate]:
@@ -69,6 +68,8 @@ def _generator_outcomes(
     MRI paper, equations 21 and 27. The next MW of CIR earns the share of those hours in which the CIR caps the unit.
     """
     at, units, outcomes = np.searchsorted(system.hours, mri_hours.hours), fleet.firm + fleet.generators, {}
+    always = mri_hours.mean(np.ones(at.size)) or _ZERO
+    always = Estimate(1.0, _ZERO.deviations, always.left_out)  # no draw touches it, but one year has no weather error
     missed_mw, missed_capped, missed_held_mw = (_by_generator(fleet, column) for column in missed)
     for unit, lost_mw, lost_share, held_lost_mw in zip(
         units, _pooled(units, missed_mw), missed_capped, missed_held_mw, strict=True
@@ -79,7 +80,7 @@ def _generator_outcomes(
             whole_mw = mri_hours.mean(np.minimum(uncapped_mw, most_mw))
             per_cir = _less(mri_hours.mean(uncapped_mw > most_mw + SHORT_MW), lost_share) if is_capped else _ZERO
         else:
-            whole_mw = Estimate.exact(most_mw)
+            whole_mw = always * most_mw
             per_cir = _less(whole_mw, held_lost_mw if is_shared else lost_mw) * (1 / most_mw) if is_capped else _ZERO
         held_mw = _less(whole_mw, held_lost_mw) if is_shared else None
         outcomes[unit.unit_id] = UnitOutcome(_less(whole_mw, lost_mw), mric_per_cir_mw=per_cir, held_mric_mw=held_mw)
@@ -116,27 +117,17 @@ def _idle_outcome(unit: UnitModel, system: SeasonSystem, mri_hours: MriHours) ->
     return UnitOutcome(_ZERO, part, part, per_cir)
 
 
-def derivatives(
-    system: SeasonSystem,
-    fleet: Fleet,
-    batches: Batches,
-    hours: Ints,
-    weights: Floats,
-    impacts: Sequence[Impacts | BatchTotals],
-) -> Derivatives:
-    """Returns each unit's derivative over perfect capacity's. `impacts` is by batch, and `weights` also by hour."""
+def derivatives(system: SeasonSystem, fleet: Fleet, season: SeasonArrays, figures: Figures) -> Derivatives:
+    """Returns each unit's derivative over perfect capacity's."""
     units = sorted(system.units, key=lambda unit: unit.unit_id)
-    [perfect_hours] = batches.estimates(weights.sum(axis=1, keepdims=True))
-    mean_weights, deviations = batches.means_and_deviations(weights)
-    mri_hours = MriHours(hours, mean_weights, deviations.astype(np.float32))
-    if not hours.size:
-        return Derivatives(mri_hours, perfect_hours, {unit.unit_id: UnitOutcome(None) for unit in units})
-
-    def relative(totals: Floats) -> list[Estimate]:
-        return [figure.over(perfect_hours) for figure in batches.estimates(totals)]
-
-    missed, store_mri = np.array([own.missed for own in impacts]), np.array([own.store_mri for own in impacts])
-    found = _generator_outcomes(system, fleet, mri_hours, [relative(missed[..., column]) for column in MISSED])
-    found |= _storage_outcomes(fleet, lambda part: relative(store_mri[..., part]))
+    mri_hours, perfect_hours = figures.mri_hours(system.hours), figures.perfect_hours()
+    if not mri_hours.hours.size:
+        return Derivatives(mri_hours, perfect_hours, None, {unit.unit_id: UnitOutcome(None) for unit in units})
+    generators = np.append(np.arange(season.generators.size), np.full(season.members.size, -1))
+    chains = np.concatenate([generators.repeat(len(MISSED)), season.stores["chain"].repeat(len(PARTS)), [-1, -1]])
+    ratios = figures.per_mri_hour(chains)
+    missed, store_mri = ratios[: generators.size * len(MISSED)], ratios[generators.size * len(MISSED) : CHARGING_WEIGHT]
+    found = _generator_outcomes(system, fleet, mri_hours, [missed[column :: len(MISSED)] for column in MISSED])
+    found |= _storage_outcomes(fleet, lambda part: store_mri[part :: len(PARTS)])
     outcomes = {unit.unit_id: found.get(unit.unit_id) or _idle_outcome(unit, system, mri_hours) for unit in units}
-    return Derivatives(mri_hours, perfect_hours, outcomes)
+    return Derivatives(mri_hours, perfect_hours, ratios[CHARGING_WEIGHT], outcomes)

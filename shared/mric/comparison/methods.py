@@ -8,17 +8,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from mric.adequacy.figures import Figures
 from mric.adequacy.fleet import can_supply, scaled
-from mric.adequacy.kernel_inputs import in_parts
 from mric.adequacy.kernels.layout import TICKS_PER_MW
 from mric.adequacy.kernels.replay import DAYS, MWH
-from mric.adequacy.kernels.thresholds import add_critical_hours
+from mric.adequacy.kernels.thresholds import tally_critical_hours
 from mric.adequacy.model import Derivatives, SeasonOutcome, SeasonSystem, UnitModel
-from mric.adequacy.simulate import prepare
-from mric.adequacy.totals import WEIGHT_ROWS, Sparse, new_impacts, windows_by_batch
+from mric.adequacy.simulate import prepare, uncalibrated
+from mric.adequacy.totals import ImpactTotals, PartImpacts, empty_tally
 from mric.adequacy.unit_mric import derivatives, modelled_parameters
 from mric.common.arrays import Floats, Ints
-from mric.common.estimates import Estimate, total_or_none
+from mric.common.estimates import Estimate, in_parts, total_or_none
 from mric.comparison.replay import LoleMargin, RecordedSupply, RecordedWindows, ReplayedSystem, find_margin
 from mric.comparison.subjects import ComparedSubject, MethodValues, TooManyShortDays, split_facilities
 from mric.parallel.runner import Runner, open_runner
@@ -179,11 +179,9 @@ def average_elcc_mw(
     if subject.is_perfect:
         return amount_mw
     # LOLE moves a day at a time, so an amount that few days decide is uncertain by the gap between them.
-    day = (
-        float((record.season.probabilities**2).sum() * record.season.day_weights.mean())
-        / record.prepared.batches.samples
+    return amount_mw.with_se_at_least(
+        min(margin.record.one_day / margin.days_per_mw, subject.size_mw / 4) / found.factor
     )
-    return amount_mw.with_se_at_least(min(day / margin.days_per_mw, subject.size_mw / 4) / found.factor)
 
 
 def _one_mw_copy(reference: UnitModel, subject: ComparedSubject) -> UnitModel:
@@ -250,7 +248,7 @@ def _bisect_on_new_record(
     system = replace(base.system, units=tuple(units), demand_response_mw=firm_mw)
     prepared = replace(prepare(system, base.batches.samples, base.seed), batches=base.batches)
     with open_runner(workers=1) as runner:
-        record = RecordedWindows(prepared, math.floor(margin.added_mw * TICKS_PER_MW), margin.record.eue_mwh, runner)
+        record = RecordedWindows(prepared, margin.record.sampler, math.floor(margin.added_mw * TICKS_PER_MW), runner)
     new = record.supply_of_new(copy) if copy else None
     return _bisect(margin, record, record.unchanged, new, subject.size_mw, least_mw, factor)
 
@@ -269,13 +267,13 @@ def marginal_mw(subject: ComparedSubject, found: Derivatives, system: SeasonSyst
 def _lole_derivatives(margin: LoleMargin) -> Derivatives:
     """Returns the slopes of LOLE's mean over the margin's band, since sampled LOLE moves in steps (ours)."""
     prepared, windows = margin.record.prepared, margin.record.windows
-    system, weights, by_batch, impacts = prepared.system, np.zeros((WEIGHT_ROWS, prepared.system.hours.size)), [], []
-    for own in windows_by_batch(windows[windows["threshold"] >= margin.low], prepared.batches):
-        impacts.append(new_impacts(prepared.season, weights))
-        add_critical_hours(prepared.season, own, margin.low, margin.high, impacts[-1])
-        by_batch.append(Sparse.take(weights, 0))
-    found = Sparse.stack(by_batch)
-    return derivatives(system, prepared.fleet, prepared.batches, system.hours[found.columns], found.rows[0], impacts)
+    season, batches, variants = prepared.season, prepared.batches, uncalibrated(prepared.weather)
+    windows, totals = windows[windows["threshold"] >= margin.low], ImpactTotals(season, batches, variants)
+    tally = empty_tally(season, windows, batches, variants)
+    tally_critical_hours(season, windows, margin.low, margin.high, tally)
+    totals.add(PartImpacts.of(windows, tally))
+    figures = Figures(totals, batches, variants, np.zeros_like(margin.lole_days.deviations))
+    return derivatives(prepared.system, prepared.fleet, season, figures)
 
 
 def perturbed_mw(

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mric.adequacy.calibration import search_above
+from mric.adequacy.calibration import Weighings, search_above
 from mric.adequacy.fleet import limit_mw, sort_fleet, supply_mw
 from mric.adequacy.kernel_inputs import pack_season
 from mric.adequacy.kernels.layout import TICKS_PER_MW, Records, SeasonArrays
 from mric.adequacy.kernels.replay import DAYS, Recorded, record_outages, replay_chains
 from mric.adequacy.levers import CapacityLever
 from mric.adequacy.model import TARGET_TOLERANCE, SeasonOutcome, UnitModel
+from mric.adequacy.sampling import Sampler
 from mric.adequacy.simulate import PreparedSystem
 from mric.common.arrays import Bools, Floats, Ints
 from mric.common.estimates import Estimate
@@ -48,24 +49,24 @@ class ReplayedSystem:
 
 
 class RecordedWindows:
-    """A record holds every window that can be short while supply is at least the base case's with `floor` ticks added.
+    """A record holds every window that can be short with at least the base case's supply and `floor` ticks more."""
 
-    `eue_mwh` is the base case's, of which the screen may skip its usual share.
-    """
-
-    def __init__(self, prepared: PreparedSystem, floor: int, eue_mwh: float, runner: Runner) -> None:
-        found = search_above(CapacityLever(prepared.screener), prepared.batches.samples, 0.0, floor, eue_mwh, runner)
-        if found.windows is None or (found.windows["stop"] - found.windows["start"]).sum() > _MOST_HOURS:
+    def __init__(self, prepared: PreparedSystem, sampler: Sampler, floor: int, runner: Runner) -> None:
+        season, parts = prepared.season, sampler.in_parts(sampler.pieces())
+        found = search_above(sampler, parts, CapacityLever(season), Weighings.alone(season), floor, runner)
+        windows = np.concatenate([own for own, _ in found.parts]) if found.parts else None
+        if windows is None or (windows["stop"] - windows["start"]).sum() > _MOST_HOURS:
             raise TooManyShortDays
-        self.prepared, self.season, self.curve, self.eue_mwh = prepared, prepared.season, found.curve, eue_mwh
-        self.windows, self.chains = found.windows, found.windows[~found.windows["joins"]]  # each by its first window
+        self.prepared, self.sampler, self.season, self.curve = prepared, sampler, season, found.curves[0]
+        self.one_day = found.one_day
+        self.windows, self.chains = windows, windows[~windows["joins"]]  # each by its first window
         ends = np.cumsum((self.windows["stop"] - self.windows["start"]).astype(np.int64))
         self.offsets = np.append(np.append(0, ends)[:-1][~self.windows["joins"]], ends[-1] if ends.size else 0)
         self.recorded = self._record(self.season)
         self.unchanged = ReplayedSystem(self.season, self.recorded.lost_mw)
         self.everything = np.arange(self.chains.size)
-        days, samples, seams = self.season.days[self.recorded.hours], self.chains["sample"], self.offsets[1:-1]
-        is_apart = (days[seams] != days[seams - 1]) | (samples[1:] != samples[:-1])
+        days, keys, seams = self.season.days[self.recorded.hours], self.chains["key"], self.offsets[1:-1]
+        is_apart = (days[seams] != days[seams - 1]) | (keys[1:] != keys[:-1])
         self._groups = np.append(0, np.cumsum(is_apart))[: self.chains.size]
 
     def _record(self, season: SeasonArrays) -> Recorded:
@@ -85,7 +86,6 @@ class RecordedWindows:
         own = self.season._replace(
             chains=self.season.chains[drawn],
             generators=self.season.generators[drawn],
-            steady_generators=sum(index < self.season.steady_generators for index in drawn),
             stores=self.season.stores[:0],
         )
         in_service_mw = self._output_mw(units) + (0.0 if subject.output_mw is None else subject.output_mw)
@@ -134,8 +134,7 @@ class RecordedWindows:
     def estimate(self, by_window: Floats, chosen: Ints) -> Estimate:
         """Returns a year's figure, from what each chosen chain adds to it."""
         batches = self.prepared.batches
-        of_window = np.searchsorted([batch.stop for batch in batches.ranges], self.chains["sample"][chosen], "right")
-        totals = np.bincount(of_window, by_window, len(batches.ranges)).astype(np.float64)
+        totals = np.bincount(self.chains["batch"][chosen], by_window, len(batches.ranges)).astype(np.float64)
         return batches.estimates(totals[:, None])[0]
 
 
@@ -168,7 +167,7 @@ def find_margin(prepared: PreparedSystem, base: SeasonOutcome, least_depth_mw: f
     depth_mw = max(_FIRST_DEPTH_SHARE * peak_mw, least_depth_mw, 1 / TICKS_PER_MW)
     while True:
         floor = math.floor((base.perfect_capacity_mw - depth_mw) * TICKS_PER_MW)
-        record = RecordedWindows(prepared, floor, base.eue_mwh.value, runner)
+        record = RecordedWindows(prepared, prepared.sampler(base.plan), floor, runner)
         if record.curve.days.sum() >= min(_RECORDED_LOLE_FACTOR * lole_days, halfway_days) or depth_mw > peak_mw:
             break
         depth_mw *= 1.5
@@ -186,21 +185,21 @@ def _without_chance_slack(margin: LoleMargin) -> float:
     Sampled LOLE stays level until the next simulated day turns short. That gap is no part of the system, and would be
     taken off every subject. A step that many samples share is real, and so is the slack before it.
     """
-    record, season, curve = margin.record, margin.record.season, margin.record.curve
+    record, curve = margin.record, margin.record.curve
     tick = curve.least_tick(margin.lole_days.value)
     if not record.prepared.batches.is_random or tick == curve.floor:
         return margin.added_mw
 
-    def total_days(added_mw: float) -> float:
-        return float(record.replay(record.unchanged, added_mw, record.everything)[DAYS].sum())
+    def short_days(added_mw: float) -> Floats:
+        days: Floats = record.replay(record.unchanged, added_mw, record.everything)[DAYS]
+        return days
 
     short_mw, enough_mw = (tick - 1) / TICKS_PER_MW, tick / TICKS_PER_MW
     for _ in range(_HALVINGS_OF_A_TICK):
         middle_mw = (short_mw + enough_mw) / 2
         short_mw, enough_mw = (
-            (short_mw, middle_mw) if margin.is_restored(total_days(middle_mw)) else (middle_mw, enough_mw)
+            (short_mw, middle_mw) if margin.is_restored(short_days(middle_mw).sum()) else (middle_mw, enough_mw)
         )
-    one_day = season.probabilities.max() * season.day_weights.max()
-    if total_days(short_mw) - total_days(enough_mw) > one_day * (1 + 1e-6):
+    if np.count_nonzero(short_days(short_mw) != short_days(enough_mw)) > 1:
         return margin.added_mw
     return 2 * enough_mw - short_mw  # a little beyond, so that rounding cannot bring that day back

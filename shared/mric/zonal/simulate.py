@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from mric.adequacy.fleet import is_store, limit_mw, sort_fleet
-from mric.adequacy.kernel_inputs import batch_parts, load_levels, pack_season
-from mric.adequacy.kernels.layout import SeasonArrays
+from mric.adequacy.kernel_inputs import load_levels, pack_season
+from mric.adequacy.kernels.layout import LOLH, SeasonArrays
 from mric.adequacy.kernels.supply import working_space
-from mric.adequacy.model import AdequacyIndices, UnitModel
+from mric.adequacy.model import AdequacyIndices, SeasonOutcome, UnitModel
 from mric.common.arrays import Floats, Ints
-from mric.common.estimates import Batches, Estimate
+from mric.common.estimates import BATCHES, Batches, Estimate, in_parts
 from mric.parallel.pool import Shared
 from mric.parallel.runner import Runner
 from mric.zonal.kernels.layout import (
@@ -29,6 +29,8 @@ from mric.zonal.kernels.layout import (
 )
 from mric.zonal.kernels.tally import Sampler, kernel_list, tally_zones
 from mric.zonal.network import ZonalOutcome, ZonalSystem
+
+_LEAST_RUNS_A_PART, _FEWEST_PARTS = 1000, 16  # a small study's batch costs less than handing it over
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class ZonalArrays:
         self, tally: Callable[[Shared, Sequence[range]], Floats], shared: Shared, batches: Batches, runner: Runner
     ) -> list[Estimate]:
         """Returns an estimate for each column of the totals, of which `tally` gives a row for each batch."""
-        parts = batch_parts(batches.ranges, batches.samples, self.storage)
+        worthwhile = min(batches.samples * self.storage.run_keys.size // _LEAST_RUNS_A_PART, BATCHES)
+        parts = in_parts(batches.ranges, max(_FEWEST_PARTS, worthwhile))
         return batches.estimates(np.vstack(list(runner.map(tally, shared, parts))))
 
 
@@ -168,18 +171,31 @@ def _tally_batches(shared: tuple[ZonalArrays, Grid], batches: Sequence[range]) -
     packed, grid = shared
     sampler, hour, rows = new_sampler(packed), new_hour(packed, grid), []
     for batch in batches:
-        totals = new_totals(packed, grid)
-        tally_zones(sampler, packed.conditions, grid, batch.start, batch.stop, hour, totals)
-        rows.append(np.concatenate([totals.indices.ravel(), totals.binding_hours]))
+        totals, one_bus = new_totals(packed, grid), new_totals(packed, grid)
+        tally_zones(sampler, packed.conditions, grid, batch.start, batch.stop, hour, totals, one_bus)
+        rows.append(np.concatenate([totals.indices.ravel(), one_bus.indices[-1], totals.binding_hours]))
     return np.array(rows)
 
 
-def simulate_zones(system: ZonalSystem, samples: int, seed: int, runner: Runner) -> ZonalOutcome:
-    """Returns the outcome on the one-bus draws. It is the same to the last bit for any workers and order of units."""
+def simulate_zones(
+    system: ZonalSystem, samples: int, seed: int, runner: Runner, base: SeasonOutcome | None = None
+) -> ZonalOutcome:
+    """Returns the outcome on draws of whole seasons. It is the same to the last bit for any workers and order of units.
+
+    Where the base case drew single days, its one-bus indices are the more precise. The network then has those, plus
+    what its limits add, and the zones keep their shares of that.
+    """
     packed = pack_system(system, seed)
     grid = whole_grid(system, packed)
     figures = iter(packed.estimate(_tally_batches, (packed, grid), Batches(samples, packed.is_random), runner))
-    *zones, whole = (AdequacyIndices(next(figures), next(figures), next(figures)) for _ in range(len(system.zones) + 1))
+    *rows, one_bus = ([next(figures) for _ in fields(AdequacyIndices)] for _ in range(len(system.zones) + 2))
+    binding = list(figures)
+    if base is not None and base.plan.rates.size and base.lole_days.value and rows[-1][LOLH].value:
+        precise = (base.lole_days, base.lolh_hours, base.eue_mwh)
+        excesses = [own.over(exact + own - plain) for own, plain, exact in zip(rows[-1], one_bus, precise, strict=True)]
+        rows = [[index.over(excess) for index, excess in zip(row, excesses, strict=True)] for row in rows]
+        binding = [hours.over(excesses[LOLH]) for hours in binding]
+    *zones, whole = (AdequacyIndices(*row) for row in rows)
     directions = [(system.zones[arc["tail"]], system.zones[arc["head"]]) for arc in grid.links.arcs]
-    binding_hours = dict(sorted(zip(directions, figures, strict=True), key=lambda item: item[0]))
+    binding_hours = dict(sorted(zip(directions, binding, strict=True), key=lambda item: item[0]))
     return ZonalOutcome(whole, dict(zip(system.zones, zones, strict=True)), binding_hours)

@@ -92,7 +92,7 @@ def zonal_adequacy(context: StepContext, season: str) -> ZonalRows:
     from mric.zonal.simulate import simulate_zones  # the compiler is slow to import
 
     with context.runner(f"Simulating the zones in {season}") as runner:
-        outcome = simulate_zones(case.system, case.run.samples, context.study().seed, runner)
+        outcome = simulate_zones(case.system, case.run.samples, context.study().seed, runner, case.run.outcome)
     interfaces, shared = context.all_rows(Interface), {"season": season, "simulation_id": case.run.simulation_id}
     notes = [SPREAD_ROWS] if case.has_spread_rows else []
     notes += [OWN_INTERFACE(zone=quote(row.from_zone)) for row in interfaces if row.from_zone == row.to_zone]

@@ -1,1 +1,1 @@
-"""These are the compiled loops. Hours count from the first of their run, and a window `start, stop` excludes `stop`."""
+"""These are the compiled loops. A stretch of hours from `start` to `stop` excludes `stop`."""

@@ -82,7 +82,10 @@ def _filled_mw(reach: Floats, count: int, level: float) -> float:
 @lean_subroutine
 def common_level(reach: Floats, fill_mw: float) -> float:
     """Returns the level that lifts the stores by `fill_mw`. It lies on a line between two neighbouring ends."""
-    count = _list_layers(reach, True)
+    has_reserves = False
+    for index in range(reach.shape[0]):
+        has_reserves |= reach[index, RESERVE] > 0
+    count = _list_layers(reach, True) if has_reserves else 0
     reserves_mw, origin = _filled_mw(reach, count, math.inf), -LONGEST_TANK_HOURS
     if fill_mw >= reserves_mw:
         count, fill_mw, origin = _list_layers(reach, False), fill_mw - reserves_mw, 0.0

@@ -1,168 +1,102 @@
-"""A unit's outages are a two-state Markov chain in hourly steps, which can be read from any hour.
+"""A unit's outages are a two-state Markov chain in hourly steps. Users' results depend on how it is drawn.
 
-A run is cut into blocks, each with its own stretch of the unit's random stream. A block's outages are drawn as
-sojourns, as if the unit entered it in service. A unit that enters on outage stays out until its repair, or until the
-block's own first failure takes over. From then on the past no longer matters, so a reader seldom has to look back
-more than one block.
-
-Each draw is a pair: one number for a repair and one for the next failure. A block's draws start at the stream's
-position of its first hour, and it can never need more than it has hours. Users' results depend on this layout.
+A unit has a strength between 0 and 1, and is out while that is below its outage rate. The chain looks the same with
+time reversed. So the strength is drawn in one hour, the anchor, and its changes are drawn outwards from there.
 """
 
 import numpy as np
 
-from mric.adequacy.kernels.jit import inlined, kernel, lean_kernel, lean_subroutine
-from mric.adequacy.kernels.layout import OPEN_BLOCK, OUTAGE, Outages, Record, Records
-from mric.adequacy.kernels.streams import advance, draw_pair, draw_pairs, least_first_log, stream_address, uniform_pair
+from mric.adequacy.kernels.jit import inlined, lean_kernel
+from mric.adequacy.kernels.layout import EXTRA_ODDS, LEAST_TILT, MOST_TILT, NO_TILT, Record, Records, SeasonArrays
+from mric.adequacy.kernels.streams import advance, log, scenario_key, stream_address, uniform, uniform_pair
 from mric.common.arrays import Floats
 
-BLOCK_HOURS = 512
-NEVER_HOURS = 1 << 30
-UNITS_AT_ONCE = 64  # enough to keep the processor busy, and few enough to stay in its nearest cache
-
-
-@kernel
-def outage_space(hours: int) -> Outages:
-    """Makes room for the outages of `UNITS_AT_ONCE` units in a run of so many hours."""
-    blocks = UNITS_AT_ONCE * (hours // BLOCK_HOURS + 1)
-    return Outages(
-        np.empty(UNITS_AT_ONCE * (hours // 2 + 1) + blocks, OUTAGE),
-        np.empty(blocks, OPEN_BLOCK),
-        np.empty(blocks, np.uint64),
-        np.empty(blocks),
-        np.empty(blocks),
-    )
+_NEVER_HOURS = float(1 << 30)
 
 
 @inlined
-def _wait_hours(log_uniform: float, scale: float) -> int:
-    """Returns the whole hours that pass before an event: a geometric draw, from zero."""
-    return int(min(log_uniform * scale, float(NEVER_HOURS)))
+def extra_odds(chain: Record, tilt: int) -> float:
+    """Returns by how much a tilt multiplies a unit's odds of being out in the anchor, less one."""
+    return float(EXTRA_ODDS[np.uint64(min(max(chain.tilt + tilt, LEAST_TILT), MOST_TILT) - LEAST_TILT)])
 
 
 @inlined
-def _carried_hours(chain: Record, scenario: np.uint64, opens: int) -> int:
-    """Returns how far into a block an outage from the block before would reach."""
-    repair, failure = draw_pair(advance(stream_address(chain.key, scenario), opens))
-    return min(_wait_hours(repair, chain.carried_repair_scale), _wait_hours(failure, chain.failure_scale), BLOCK_HOURS)
+def outage_rate(chain: Record, profiles: Floats, hour: int) -> float:
+    return float(chain.top_rate if chain.rates < 0 else profiles[chain.rates, hour])
 
 
 @inlined
-def _carries_past(chain: Record, scenario: np.uint64, opens: int, hours: int) -> bool:
-    """Returns whether such an outage lasts so many hours. Few do, and a bound rules out the others quickly."""
-    least_log = least_first_log(advance(stream_address(chain.key, scenario), opens))
-    return bool(least_log * chain.carried_repair_scale > hours and _carried_hours(chain, scenario, opens) > hours)
+def _lasting_hours(wait: float, scale: float) -> int:
+    """Returns how long a state lasts: a geometric draw, from one."""
+    return 1 + int(min(log(wait) * scale, _NEVER_HOURS))
 
 
 @inlined
-def _hour_to_read_from(chain: Record, scenario: np.uint64, start: int) -> int:
-    """Returns where the latest block opens whose state on entry has no bearing on hour `start`."""
-    opens: int = start - start % BLOCK_HOURS if chain.block_hours == BLOCK_HOURS else 0
-    while opens > 0 and _carries_past(chain, scenario, opens, min(start - opens, BLOCK_HOURS - 1)):
-        opens -= BLOCK_HOURS
-    return opens
+def _add(unit: int, start: int, stop: int, found: Records, count: int) -> int:
+    outage = found[np.uint64(count)]
+    outage.unit, outage.start, outage.stop = unit, start, stop
+    return count + 1
 
 
 @inlined
-def _list_blocks(chains: Records, units: range, scenario: np.uint64, start: int, stop: int, space: Outages) -> int:
-    blocks = 0
-    for unit in units:
-        chain = chains[unit]
-        stream, block_hours = stream_address(chain.key, scenario), chain.block_hours
-        opens = _hour_to_read_from(chain, scenario, start)
-        while opens < stop:
-            block = space.blocks[np.uint64(blocks)]
-            block.unit, block.hour, block.closes = unit, opens, min(opens + block_hours, stop)
-            space.addresses[np.uint64(blocks)] = advance(stream, opens)
-            opens += block_hours
-            blocks += 1
-    return blocks
+def _add_outages(
+    season: SeasonArrays, unit: int, strength: float, start: int, stop: int, found: Records, count: int
+) -> int:
+    """Adds those of some hours in which a unit is out, with a strength below its highest rate."""
+    if season.chains[unit].rates < 0:
+        return _add(unit, start, stop, found, count) if start < stop else count
+    rates = season.profiles[season.chains[unit].rates]
+    while start < stop:
+        opens = start
+        while start < stop and strength < rates[np.uint64(start)]:
+            start += 1
+        if opens < start:
+            count = _add(unit, opens, start, found, count)
+        while start < stop and strength >= rates[np.uint64(start)]:
+            start += 1
+    return count
 
 
 @inlined
-def _keep_failing(space: Outages, blocks: int) -> int:
-    """Keeps the blocks whose next failure falls inside them. It is quickest with no branch, in a loop of its own."""
-    kept = 0
-    for index in range(blocks):
-        block, address = space.blocks[index], space.addresses[index]
-        unit, fails, closes = block.unit, block.hour, block.closes
-        target = space.blocks[np.uint64(kept)]
-        target.unit, target.hour, target.closes = unit, fails, closes
-        space.addresses[np.uint64(kept)] = advance(address, 1)
-        kept += int(fails < closes)
-    return kept
-
-
-@inlined
-def _find_first_failures(chains: Records, space: Outages, blocks: int) -> int:
-    draw_pairs(space.addresses, blocks, space.repairs, space.failures)
-    for index in range(blocks):
-        opens, chain = space.blocks[index].hour, chains[space.blocks[index].unit]
-        fails = opens + _wait_hours(space.failures[index], chain.failure_scale)
-        if opens == 0:  # a run opens in the long-run state
-            fails = 0 if space.repairs[index] < chain.log_outage_rate else fails + 1
-        space.blocks[index].hour = fails
-    return _keep_failing(space, blocks)
-
-
-@lean_subroutine
-def _end_of_carried_outage(chain: Record, scenario: np.uint64, opens: int, stop: int) -> int:
-    carried = BLOCK_HOURS
-    while carried == BLOCK_HOURS and opens < stop:
-        carried = _carried_hours(chain, scenario, opens)
-        opens += carried
-    return min(opens, stop)
+def _outlasts(chain: Record, wait: float, hours: int) -> bool:
+    """Returns True only if a unit stays in service for so many hours. This bound spares most logarithms."""
+    return bool(wait <= 1 - (hours - 1) * chain.failure)
 
 
 @lean_kernel
 def draw_outages(
-    chains: Records, first_unit: int, stop_unit: int, scenario: np.uint64, start: int, stop: int, space: Outages
+    season: SeasonArrays, key: np.uint64, anchor: int, tilt: int, run: int, start: int, stop: int, found: Records
 ) -> int:
-    """Writes the outages of up to `UNITS_AT_ONCE` units within a window to `space.found`, and returns their number.
+    """Writes a draw's outages in some hours of one run to `found`, in order of unit, and returns their number.
 
-    They come in no useful order, and some may be empty. All blocks advance together, an outage at a time, because
-    that lets the processor work on many draws at once.
+    A run that lacks the anchor is drawn from its first hour, and is not tilted.
     """
-    blocks = _list_blocks(chains, range(first_unit, stop_unit), scenario, start, stop, space)
-    blocks = _find_first_failures(chains, space, blocks)
-    found = 0
-    while blocks:
-        draw_pairs(space.addresses, blocks, space.repairs, space.failures)
-        for index in range(blocks):
-            block = space.blocks[index]
-            chain = chains[block.unit]
-            returns = block.hour + 1 + _wait_hours(space.repairs[index], chain.repair_scale)
-            fails = returns + 1 + _wait_hours(space.failures[index], chain.failure_scale)
-            if returns >= block.closes:
-                returns = _end_of_carried_outage(chain, scenario, block.closes, stop)
-            outage = space.found[np.uint64(found)]
-            outage.unit, outage.start, outage.stop = block.unit, max(block.hour, start), max(returns, start)
-            found += 1
-            block.hour = fails
-        blocks = _keep_failing(space, blocks)
-    return found
-
-
-@lean_kernel
-def draw_hourly_outages(
-    chains: Records, unit: int, rates: Floats, scenario: np.uint64, start: int, stop: int, space: Outages
-) -> int:
-    """Writes one unit's outages within a window to `space.found`, and returns their number. `rates` are the run's."""
-    stream, renewal = stream_address(chains[unit].key, scenario), chains[unit].renewal
-    renewed = start
-    chance, strength = uniform_pair(advance(stream, renewed))
-    while chance >= renewal and renewed > 0:
-        renewed -= 1
-        chance, strength = uniform_pair(advance(stream, renewed))
-    found, was_out = 0, False
-    for hour in range(start, stop):
-        chance, drawn = uniform_pair(advance(stream, hour))
-        strength = drawn if chance < renewal else strength
-        is_out = strength < rates[hour]
-        if is_out:
-            if not was_out:
-                space.found[found].unit, space.found[found].start = unit, hour
-                found += 1
-            space.found[found - 1].stop = hour + 1
-        was_out = is_out
-    return found
+    if not season.run_bounds[run] <= anchor < season.run_bounds[run + 1]:
+        anchor, tilt = season.run_bounds[run], NO_TILT
+    scenario, ahead, behind, count = scenario_key(season.run_keys[run], key), stop - anchor, anchor + 1 - start, 0
+    for unit in range(season.chains.size):
+        chain = season.chains[unit]
+        stream, extra = stream_address(chain.key, scenario), extra_odds(chain, tilt)
+        # A tilt stretches the strengths below the outage rate over more of the uniform numbers.
+        rate = outage_rate(chain, season.profiles, anchor)
+        at_anchor = uniform(stream) * (1 + rate * extra) - rate * extra
+        wait_ahead, wait_behind = uniform_pair(stream)
+        if (at_anchor >= chain.top_rate) & _outlasts(chain, wait_ahead, ahead) & _outlasts(chain, wait_behind, behind):
+            continue
+        if at_anchor < rate:
+            at_anchor = (at_anchor + rate * extra) / (1 + extra)
+        for way, reach, wait in ((1, ahead, wait_ahead), (-1, behind, wait_behind)):
+            gone, strength, address = 0, at_anchor, stream
+            while gone < reach and not (strength >= chain.top_rate and _outlasts(chain, wait, reach - gone)):
+                address = advance(address, way)
+                next_wait, drawn = uniform_pair(address)
+                if strength >= chain.top_rate:
+                    gone, strength = gone + _lasting_hours(wait, chain.failure_scale), drawn * chain.top_rate
+                else:
+                    until = gone + _lasting_hours(wait, chain.change_scale)
+                    opens = max(anchor + gone if way > 0 else anchor + 1 - until, start)
+                    closes = min(anchor + until if way > 0 else anchor + 1 - max(gone, 1), stop)
+                    count = _add_outages(season, unit, strength, opens, closes, found, count)
+                    gone, strength = until, drawn if chain.rates >= 0 else 1.0
+                wait = next_wait
+    return count

@@ -28,7 +28,7 @@ def record_outages(season: SeasonArrays, windows: Records, size: int) -> Recorde
     available, room = np.empty((size, season.stores.size), np.bool_), np.empty((size, season.limits.size))
     recorded, index, offset = Recorded(np.empty(size, np.int64), np.empty(size), available, room), 0, 0
     while index < windows.size:
-        index, hours = draw_chain(season, windows, index, draw, trace)
+        index, _, hours = draw_chain(season, windows, index, draw, trace)
         for hour in range(hours):
             recorded.hours[offset + hour], recorded.lost_mw[offset + hour] = draw.hours[hour], draw.lost_mw[hour]
             for store in range(season.stores.size):
@@ -58,7 +58,9 @@ def replay_chains(
     totals, counted = np.zeros((2, chosen.size)), np.full(season.probabilities.size, -1)
     for column, index in enumerate(chosen):
         offset, size = offsets[index], offsets[index + 1] - offsets[index]
-        hours, days_before = recorded.hours[offset:], firsts[index].sample * season.day_weights.size
+        hours = recorded.hours[offset:]
+        if column and firsts[index].key != firsts[chosen[column - 1]].key:
+            counted.fill(-1)
         open_stores(season, firsts[index], trace)
         for hour in range(size):
             trace.days[hour] = trace.days[hour + 1] = season.days[hours[hour]]
@@ -74,10 +76,10 @@ def replay_chains(
             while refilled < size:
                 opens, refilled = next_episode(season.stores, trace, refilled, size, added_mw)
                 for hour in range(opens, refilled):
-                    if trace.shortfall_mw[hour] > SHORT_MW:
-                        weight, day = season.probabilities[level], trace.days[hour]
+                    if trace.shortfall_mw[hour] > SHORT_MW and hours[hour] >= firsts[index].counted:
+                        weight, day = firsts[index].weight * season.probabilities[level], trace.days[hour]
                         totals[MWH, column] += weight * season.hour_weights[hours[hour]] * trace.shortfall_mw[hour]
-                        if counted[level] != days_before + day:
-                            counted[level] = days_before + day
+                        if counted[level] != day:
+                            counted[level] = day
                             totals[DAYS, column] += weight * season.day_weights[day]
     return totals

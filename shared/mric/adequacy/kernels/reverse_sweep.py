@@ -203,7 +203,7 @@ def sweep_episode(
     This overwrites `trace`, and alters `stores` for a moment, so threads must not share them.
     """
     for hour in range(start, stop):
-        sweep.base_shortfall_mw[hour] = trace.shortfall_mw[hour]
+        sweep.base_shortfall_mw[hour] = max(trace.shortfall_mw[hour], 0.0)
     if not meets_a_kink(stores, trace, start, stop, added_mw):
         _sweep_back(stores, trace, start, stop, added_mw, hour_weights, sweep)
         return

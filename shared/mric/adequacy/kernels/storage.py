@@ -23,7 +23,7 @@ def dispatch_hour(stores: Records, trace: Trace, hour: int, added_mw: float) -> 
     else:
         level = common_level(trace.reach, margin_mw if charging else room_mw + margin_mw)
     trace.level_hours[hour] = level
-    trace.shortfall_mw[hour] = max(-margin_mw - room_mw, 0.0)
+    trace.shortfall_mw[hour] = -margin_mw - room_mw
     all_full, midnights = True, trace.days[hour + 1] - trace.days[hour]
     for index in range(stores.size):
         left_hours = refilled_hours(stores[index], reached_hours(trace.reach, index, level), midnights)
@@ -40,7 +40,7 @@ def pass_hour(stores: Records, trace: Trace, hour: int, added_mw: float) -> bool
         is_idle &= stores[index].refill_hours == 0 or trace.left_hours[hour, index] == stores[index].full_hours
     if not is_idle:
         return dispatch_hour(stores, trace, hour, added_mw)
-    trace.level_hours[hour], trace.shortfall_mw[hour] = math.inf, 0.0
+    trace.level_hours[hour], trace.shortfall_mw[hour] = math.inf, -trace.margin_mw[hour] - added_mw
     return wait(stores, trace, hour, hour + 1, trace.days[hour + 1] - trace.days[hour])
 
 

@@ -1,12 +1,11 @@
-"""These loops draw one sample's supply in one run, before storage."""
+"""These loops lay out one draw's supply, before storage."""
 
 import numpy as np
 
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine
-from mric.adequacy.kernels.layout import REACH, Draw, Record, Records, SeasonArrays, Trace
-from mric.adequacy.kernels.outages import UNITS_AT_ONCE, draw_hourly_outages, draw_outages, outage_space
+from mric.adequacy.kernels.layout import OUTAGE, REACH, Draw, Record, Records, SeasonArrays, Trace
+from mric.adequacy.kernels.outages import draw_outages
 from mric.adequacy.kernels.storage import open_chain
-from mric.adequacy.kernels.streams import scenario_key
 from mric.common.arrays import Floats
 
 
@@ -18,14 +17,12 @@ def working_space(season: SeasonArrays) -> tuple[Draw, Trace]:
         hours = max(hours, season.run_bounds[run + 1] - season.run_bounds[run])
     stores, limits = season.stores.size, season.limits.size
     draw = Draw(
-        outage_space(hours),
+        np.empty(season.chains.size * hours, OUTAGE),  # little of it is ever touched
+        np.zeros(1, np.int64),
         np.zeros(hours + 1, np.int64),
         np.empty(hours, np.int64),
         np.empty(hours),
         np.empty((hours, limits)),
-        np.empty(hours, np.int64),
-        np.empty((2, hours + 1, 2), np.int64),
-        np.empty(hours // 24 + 3, np.bool_),
     )
     trace = Trace(
         np.empty(hours),
@@ -47,125 +44,108 @@ def uncapped_mw(generator: Record, profiles: Floats, season_hour: int) -> float:
 
 
 @lean_subroutine
-def draw_units(
-    season: SeasonArrays, first_unit: int, stop_unit: int, sample: int, run: int, start: int, stop: int, draw: Draw
-) -> int:
-    """Writes the outages in a window to `draw.outages.found`. A unit with hourly rates must be drawn alone."""
-    scenario = scenario_key(season.run_keys[run], sample)
-    row = season.chains[first_unit].rates
-    if row < 0:
-        return draw_outages(season.chains, first_unit, stop_unit, scenario, start, stop, draw.outages)
-    rates = season.profiles[row, season.run_bounds[run] :]
-    return draw_hourly_outages(season.chains, first_unit, rates, scenario, start, stop, draw.outages)
-
-
-@inlined
-def end_of_group(season: SeasonArrays, first_unit: int) -> int:
-    """Returns where the generators end that can be drawn at once."""
-    return max(min(first_unit + UNITS_AT_ONCE, season.steady_generators), first_unit + 1)
-
-
-@lean_subroutine
-def draw_lost(season: SeasonArrays, sample: int, run: int, start: int, stop: int, shift: int, draw: Draw) -> None:
-    """Fills `draw.lost_mw` for a window, `shift` hours on, and `draw.passed` with what each limit is offered, in MW."""
-    first, steps, first_unit = season.run_bounds[run], draw.steps, 0
+def lay_lost(season: SeasonArrays, start: int, stop: int, shift: int, draw: Draw) -> None:
+    """Fills `draw.lost_mw` for some hours, moved by `shift`, and `draw.passed` with the MW offered to each limit."""
+    steps = draw.steps
     for shared in range(season.limits.size):
         for hour in range(start, stop):
-            draw.passed[shift + hour, shared] = season.profiles[season.limits[shared].offered, first + hour]
-    while first_unit < season.generators.size:
-        stop_unit = end_of_group(season, first_unit)
-        for index in range(draw_units(season, first_unit, stop_unit, sample, run, start, stop, draw)):
-            outage = draw.outages.found[index]
-            generator = season.generators[outage.unit]
-            if generator.profile < 0 and generator.shared < 0:
-                quanta = int(generator.limit_mw * season.quanta_per_mw)
-                steps[outage.start] += quanta
-                steps[outage.stop] -= quanta
+            draw.passed[shift + hour, shared] = season.profiles[season.limits[shared].offered, hour]
+    for index in range(draw.count[0]):
+        outage = draw.outages[index]
+        opens, closes = max(outage.start + 0, start), min(outage.stop + 0, stop)
+        if opens >= closes or outage.unit >= season.generators.size:
+            continue
+        generator = season.generators[outage.unit]
+        if generator.profile < 0 and generator.shared < 0:
+            quanta = int(generator.limit_mw * season.quanta_per_mw)
+            steps[np.uint64(opens - start)] += quanta
+            steps[np.uint64(closes - start)] -= quanta
+            continue
+        for hour in range(opens, closes):
+            output_mw = min(uncapped_mw(generator, season.profiles, hour), generator.limit_mw)
+            if generator.shared >= 0:
+                draw.passed[shift + hour, generator.shared] -= output_mw
                 continue
-            for hour in range(outage.start + 0, outage.stop + 0):
-                output_mw = min(uncapped_mw(generator, season.profiles, first + hour), generator.limit_mw)
-                if generator.shared >= 0:
-                    draw.passed[shift + hour, generator.shared] -= output_mw
-                    continue
-                quanta = int(output_mw * season.quanta_per_mw)
-                steps[hour] += quanta
-                steps[hour + 1] -= quanta
-        first_unit = stop_unit
+            quanta = int(output_mw * season.quanta_per_mw)
+            steps[hour - start] += quanta
+            steps[hour - start + 1] -= quanta
     mw_per_quantum, lost_quanta, lost_mw = 1.0 / season.quanta_per_mw, 0, draw.lost_mw[shift + start : shift + stop]
     for hour in range(stop - start):
-        lost_quanta += steps[start + hour]
-        steps[start + hour] = 0
+        lost_quanta += steps[hour]
+        steps[hour] = 0
         lost_mw[hour] = lost_quanta * mw_per_quantum
-    steps[stop] = 0
+    steps[stop - start] = 0
     for shared in range(season.limits.size):
-        limit_mw, whole_mw = (
-            season.profiles[season.limits[shared].limit],
-            season.profiles[season.limits[shared].offered],
-        )
+        limit = season.limits[shared]
         for hour in range(start, stop):
-            most_mw = min(whole_mw[first + hour], limit_mw[first + hour])
+            most_mw = min(season.profiles[limit.offered, hour], season.profiles[limit.limit, hour])
             lost_mw[hour - start] += max(most_mw - draw.passed[shift + hour, shared], 0.0)
 
 
 @inlined
-def _draw_stores(
-    season: SeasonArrays, sample: int, run: int, start: int, stop: int, shift: int, draw: Draw, trace: Trace
-) -> None:
-    first = season.run_bounds[run]
+def _lay_stores(season: SeasonArrays, start: int, stop: int, shift: int, draw: Draw, trace: Trace) -> None:
     for store in range(season.stores.size):
         chain, plan = season.stores[store].chain, season.stores[store].plan
-        if max(chain, plan) < 0:
-            continue
-        for hour in range(start, stop):
-            trace.available[shift + hour, store] = plan < 0 or season.profiles[plan, first + hour] > 0
-        for index in range(0 if chain < 0 else draw_units(season, chain, chain + 1, sample, run, start, stop, draw)):
-            outage = draw.outages.found[index]
-            for hour in range(outage.start + 0, outage.stop + 0):
-                trace.available[shift + hour, store] = False
+        for hour in range(start, start if max(chain, plan) < 0 else stop):
+            trace.available[shift + hour, store] = plan < 0 or season.profiles[plan, hour] > 0
+    index = draw.count[0] - 1
+    while index >= 0 and draw.outages[index].unit >= season.generators.size:  # the stores' outages come last
+        outage = draw.outages[index]
+        for hour in range(max(outage.start + 0, start), min(outage.stop + 0, stop)):
+            trace.available[shift + hour, season.chains[outage.unit].store] = False
+        index -= 1
 
 
 @lean_subroutine
-def draw_window(
-    season: SeasonArrays, sample: int, run: int, start: int, stop: int, shift: int, draw: Draw, trace: Trace
-) -> None:
-    """Fills all of `draw` and `trace` that no load level changes, for a window that is laid `shift` hours on."""
-    first = season.run_bounds[run]
-    draw_lost(season, sample, run, start, stop, shift, draw)
-    _draw_stores(season, sample, run, start, stop, shift, draw, trace)
-    for hour in range(start, stop):
-        draw.hours[shift + hour], trace.days[shift + hour] = first + hour, season.days[first + hour]
-    trace.days[shift + stop] = season.days[min(first + stop, season.run_bounds[run + 1] - 1)]
+def lay_window(season: SeasonArrays, run: int, start: int, stop: int, shift: int, draw: Draw, trace: Trace) -> None:
+    """Fills all of `draw` and `trace` that no load level changes, for some hours of a run, moved by `shift`."""
+    lay_lost(season, start, stop, shift, draw)
+    _lay_stores(season, start, stop, shift, draw, trace)
+    hours, days, own_days = draw.hours[shift + start :], trace.days[shift + start :], season.days[start:]
+    for hour in range(stop - start):
+        hours[hour], days[hour] = start + hour, own_days[hour]
+    trace.days[shift + stop] = season.days[min(stop, season.run_bounds[run + 1] - 1)]
     for shared in range(season.limits.size):
         for hour in range(start, stop):
             offered_mw = draw.passed[shift + hour, shared]
-            limit_mw = season.profiles[season.limits[shared].limit, first + hour]
+            limit_mw = season.profiles[season.limits[shared].limit, hour]
             trace.room[shift + hour, shared] = (limit_mw - offered_mw) / season.limits[shared].store_mw
             trace.sent_mw[shift + hour, shared] = min(offered_mw, limit_mw)
             draw.passed[shift + hour, shared] = limit_mw / offered_mw if offered_mw > limit_mw else 1.0
 
 
 @inlined
-def window_bounds(window: Record) -> tuple[int, int, int, int]:
-    """Returns its sample, run, start and stop, as the signed numbers that every kernel is compiled for."""
-    return window.sample + 0, window.run + 0, window.start + 0, window.stop + 0
+def open_stores(season: SeasonArrays, window: Record, trace: Trace) -> None:
+    first = season.run_bounds[window.run]
+    open_chain(season.stores, trace, window.start == first, season.days[window.start] - season.days[first])
 
 
 @inlined
-def open_stores(season: SeasonArrays, window: Record, trace: Trace) -> None:
-    first = season.run_bounds[window.run]
-    open_chain(season.stores, trace, window.start == 0, season.days[first + window.start] - season.days[first])
+def _share_outages(one: Record, other: Record) -> bool:
+    return bool(one.key == other.key and one.run == other.run)
 
 
 @lean_subroutine
-def draw_chain(season: SeasonArrays, windows: Records, index: int, draw: Draw, trace: Trace) -> tuple[int, int]:
-    """Draws the chain that begins with a window, and returns the window after it and how many hours it has."""
-    open_stores(season, windows[index], trace)
-    hours = 0
+def draw_chain(season: SeasonArrays, windows: Records, index: int, draw: Draw, trace: Trace) -> tuple[int, int, int]:
+    """Lays out the chain that begins with a window. Chains must be taken in order, since neighbours share a draw.
+
+    It returns the window after the chain, how many of its hours come before those that count, and how many it has.
+    """
+    first, last = windows[index], index
+    if not index or not _share_outages(first, windows[index - 1]):
+        while last + 1 < windows.size and _share_outages(first, windows[last + 1]):
+            last += 1
+        draw.count[0] = draw_outages(
+            season, first.key, first.anchor, first.tilt, first.run, first.start, windows[last].stop, draw.outages
+        )
+    open_stores(season, first, trace)
+    uncounted = hours = 0
     while not hours or (index < windows.size and windows[index].joins):
-        sample, run, start, stop = window_bounds(windows[index])
-        draw_window(season, sample, run, start, stop, hours - start, draw, trace)
+        start, stop = windows[index].start, windows[index].stop
+        lay_window(season, first.run, start, stop, hours - start, draw, trace)
+        uncounted += max(min(first.counted, stop) - start, 0)
         index, hours = index + 1, hours + stop - start
-    return index, hours
+    return index, uncounted, hours
 
 
 @lean_subroutine
@@ -175,10 +155,3 @@ def are_levels_ordered(season: SeasonArrays, hours: int, draw: Draw) -> bool:
     for hour in range(hours):
         is_ordered &= season.spare_mw[-1, draw.hours[hour]] == season.least_spare_mw[draw.hours[hour]]
     return is_ordered
-
-
-@lean_subroutine
-def set_load_level(spare_mw: Floats, hours: int, draw: Draw, trace: Trace) -> None:
-    """Fills `trace.margin_mw` for a chain."""
-    for hour in range(hours):
-        trace.margin_mw[hour] = spare_mw[draw.hours[hour]] - draw.lost_mw[hour]

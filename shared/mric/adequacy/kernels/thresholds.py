@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from mric.adequacy.kernels.impacts import add_chain, add_sweep, new_weights
+from mric.adequacy.kernels.impacts import add_chain, add_sweep, new_impacts
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
-from mric.adequacy.kernels.layout import SHORT_MW, TICKS_PER_MW, Draw, Impacts, Records, SeasonArrays, Trace
+from mric.adequacy.kernels.layout import SHORT_MW, TICKS_PER_MW, Draw, Records, SeasonArrays, Tally, Trace
 from mric.adequacy.kernels.reverse_sweep import new_sweep, sweep_episode
 from mric.adequacy.kernels.storage import dispatch, next_episode
 from mric.adequacy.kernels.supply import are_levels_ordered, draw_chain, working_space
@@ -52,14 +52,14 @@ def _next_probe(low: int, low_mwh: float, tick: int, mwh: float, ceiling: int) -
 
 @subroutine
 def _raise_thresholds(
-    stores: Records, trace: Trace, margins: Floats, hours: int, most: int, thresholds: Ints
-) -> tuple[int, float]:
-    """Searches for the threshold of every day that is short at the floor. Returns the highest, and the MWh there.
+    stores: Records, trace: Trace, margins: Floats, counted: int, hours: int, most: int, thresholds: Ints
+) -> int:
+    """Searches for the threshold of every day that counts and is short at the floor, and returns the highest.
 
     A threshold above `most` is given as that. One dispatch serves all the days in a chain. Each search is for
     thresholds from `low` up to, but not at, `high`.
     """
-    highest, unserved_mwh, days = -1, 0.0, trace.days
+    highest, days = -1, trace.days
     searches = [(0, hours, -1, 0.0, 0, most + 1)]
     while searches:
         start, stop, low, low_mwh, tick, high = searches.pop()
@@ -68,9 +68,8 @@ def _raise_thresholds(
         while refilled < stop:
             opens, refilled = next_episode(stores, trace, refilled, stop, 0.0)
             undecided_stop, undecided_mwh, enough_ticks = opens, 0.0, 0.0
-            for hour in range(opens, refilled):
+            for hour in range(max(opens, counted), refilled):
                 if trace.shortfall_mw[hour] > SHORT_MW:
-                    unserved_mwh += trace.shortfall_mw[hour] if tick == 0 else 0.0
                     thresholds[days[hour]] = max(thresholds[days[hour]], tick)
                     highest = max(highest, thresholds[days[hour]])
                     if thresholds[days[hour]] < high - 1:
@@ -81,71 +80,71 @@ def _raise_thresholds(
                 probe = most if ceiling > most else _next_probe(low, low_mwh, tick, undecided_mwh, ceiling)
                 searches.append((opens, undecided_stop, tick, undecided_mwh, min(probe, ceiling - 1), ceiling))
         if tick - low > 1:
-            while start < stop and not low <= thresholds[days[stop - 1]] < tick - 1:
+            while max(start, counted) < stop and not low <= thresholds[days[stop - 1]] < tick - 1:
                 stop -= 1
-            if start < stop:
+            if max(start, counted) < stop:
                 searches.append((start, stop, low, low_mwh, (low + tick) // 2, tick))
-    return highest, unserved_mwh
+    return highest
 
 
 @kernel
 def short_days(
     season: SeasonArrays, windows: Records, added_mw: float, ticks_per_mw: Floats, most: int
-) -> tuple[Ints, Floats, float]:
-    """Returns the threshold and the weight of every day that is short at the floor, in each sample and load level.
+) -> tuple[Ints, Ints, Floats]:
+    """Returns the threshold, the day and the weight of every day that is short at the floor, by draw and load level.
 
-    No threshold is given as more than `most`. It also returns roughly the weighted energy that those days leave
-    unserved, and gives each window its chain's threshold.
+    No threshold is given as more than `most`. It also gives each window its chain's threshold.
     """
     draw, trace = working_space(season)
     thresholds = np.full((season.probabilities.size, season.day_weights.size), -1)
     margins = np.empty((2, trace.margin_mw.size))
-    ticks, weights = [], []
-    spans = []  # of days; they are read once the sample is over, since two chains can share a day
-    index, total_mwh = 0, 0.0
+    ticks, days, weights = [], [], []
+    spans = []  # of days; they are read once the draw is over, since two chains can share a day
+    index = 0
     while index < windows.size:
-        after, hours = draw_chain(season, windows, index, draw, trace)
+        after, counted, hours = draw_chain(season, windows, index, draw, trace)
         highest = -1
         for level in range(season.probabilities.size - 1, -1, -1):
             per_mw = ticks_per_mw[min(level, ticks_per_mw.shape[0] - 1)]
             _set_margins(season.spare_mw[level], added_mw, per_mw, hours, draw, margins)
-            tick, mwh = _raise_thresholds(season.stores, trace, margins, hours, most, thresholds[level])
+            tick = _raise_thresholds(season.stores, trace, margins, counted, hours, most, thresholds[level])
             if tick >= 0:
                 highest = max(highest, tick)
-                total_mwh += mwh * season.probabilities[level] * season.day_weights[trace.days[0]]
-                spans.append((level, trace.days[0], trace.days[hours - 1] + 1))
+                spans.append((level, trace.days[counted], trace.days[hours - 1] + 1))
             elif are_levels_ordered(season, hours, draw):
                 break
         for own in range(index, after):
             windows[own].threshold = highest
-        if after == windows.size or windows[after].sample != windows[index].sample:
+        if after == windows.size or windows[after].key != windows[index].key:
             for level, first_day, stop_day in spans:
                 for day in range(first_day, stop_day):
                     if thresholds[level, day] >= 0:
                         ticks.append(thresholds[level, day])
-                        weights.append(season.probabilities[level] * season.day_weights[day])
+                        days.append(day)
+                        weights.append(windows[index].weight * season.probabilities[level] * season.day_weights[day])
                         thresholds[level, day] = -1
             spans.clear()
         index = after
-    return np.array(ticks), np.array(weights), total_mwh
+    return np.array(ticks), np.array(days), np.array(weights)
 
 
 @kernel
-def add_critical_hours(season: SeasonArrays, windows: Records, low: int, high: int, impacts: Impacts) -> None:
-    """Adds up the hours that decide each day whose threshold lies between two ticks of perfect capacity.
+def tally_critical_hours(season: SeasonArrays, windows: Records, low: int, high: int, tally: Tally) -> None:
+    """Fills an empty tally with the hours that decide each day whose threshold lies between two ticks of capacity.
 
     Each such day has its weight in LOLE.
     """
     draw, trace = working_space(season)
-    sweep, weights, stores = new_sweep(trace), new_weights(trace), season.stores.copy()
+    sweep, impacts, stores = new_sweep(trace), new_impacts(season, trace), season.stores.copy()
     margins, in_day = np.empty((2, trace.margin_mw.size)), np.empty(trace.margin_mw.size)
-    thresholds, per_mw, index = np.full(season.day_weights.size, -1), np.full(1, float(TICKS_PER_MW)), 0
+    thresholds, per_mw = np.full(season.day_weights.size, -1), np.full(1, float(TICKS_PER_MW))
+    index = offset = 0
     while index < windows.size:
-        after, hours = draw_chain(season, windows, index, draw, trace)
+        after, counted, hours = draw_chain(season, windows, index, draw, trace)
         for level in range(season.probabilities.size):
             _set_margins(season.spare_mw[level], low / TICKS_PER_MW, per_mw, hours, draw, margins)
-            _raise_thresholds(stores, trace, margins, hours, high - low + 1, thresholds)
-            for day in range(trace.days[0], trace.days[hours - 1] + 1):
+            _raise_thresholds(stores, trace, margins, counted, hours, high - low + 1, thresholds)
+            for day in range(trace.days[counted], trace.days[hours - 1] + 1):
                 if 0 <= thresholds[day] <= high - low:
                     for hour in range(hours):
                         in_day[hour] = trace.days[hour] == day
@@ -155,8 +154,8 @@ def add_critical_hours(season: SeasonArrays, windows: Records, low: int, high: i
                     total = 0.0
                     for hour in range(hours):
                         total += sweep.weights[hour]
-                    weight = season.probabilities[level] * season.day_weights[day] / total
-                    add_sweep(sweep, weight, 0, hours, draw, weights, impacts)
+                    weight = windows[index].weight * season.probabilities[level] * season.day_weights[day]
+                    add_sweep(sweep, weight / total, 0, hours, impacts)
                 thresholds[day] = -1
-        add_chain(season, windows[index:after], draw, weights, impacts)
-        index = after
+        add_chain(season, windows[index:after], draw, impacts, 0, offset, tally)
+        index, offset = after, offset + hours

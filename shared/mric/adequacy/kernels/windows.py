@@ -1,21 +1,31 @@
-"""These loops follow a draw through the days that the screen could not skip, and keep the windows that matter."""
+"""These loops follow each draw at the highest load, and keep the windows that matter to its shortfalls."""
 
 import numpy as np
 
-from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
-from mric.adequacy.kernels.layout import SHORT_MW, SLACK_MW, WINDOW, Draw, Records, Screen, SeasonArrays, Trace
-from mric.adequacy.kernels.screen import screen_run
-from mric.adequacy.kernels.storage import open_chain, pass_hour, wait
-from mric.adequacy.kernels.supply import draw_window, working_space
+from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine
+from mric.adequacy.kernels.layout import SHORT_MW, SLACK_MW, WINDOW, Draw, Record, Records, SeasonArrays, Trace
+from mric.adequacy.kernels.outages import draw_outages
+from mric.adequacy.kernels.storage import are_full, open_chain, pass_hour, wait
+from mric.adequacy.kernels.supply import lay_window, working_space
 from mric.common.arrays import Ints
 
 NO_CEILING = 1 << 60
 _NEVER = -1
+_FIRST_LOOK_BACK_HOURS = 24
+_START, _STOP, _JOINS = 0, 1, 2
+
+
+@inlined
+def _has_slow_tanks(stores: Records) -> bool:
+    found = False
+    for index in range(stores.size):
+        found |= stores[index].is_slow
+    return found
 
 
 @inlined
 def _are_settled(stores: Records, trace: Trace, hour: int) -> bool:
-    """Returns whether every store is full, but for the slow tanks, which the screen does not count on."""
+    """Returns whether every store is full, but for the slow tanks."""
     is_settled = True
     for index in range(stores.size):
         is_settled &= stores[index].is_slow or trace.left_hours[hour, index] == stores[index].full_hours
@@ -23,106 +33,115 @@ def _are_settled(stores: Records, trace: Trace, hour: int) -> bool:
 
 
 @inlined
-def _draw_ahead(
-    season: SeasonArrays, bounds: Ints, sample: int, run: int, start: int, day: int, draw: Draw, trace: Trace
-) -> int:
-    """Draws from a day on, and returns how far. Reaching a window costs more than reading on, so it takes more days."""
-    first, days, ahead = season.run_bounds[run], bounds.size - 1, day + 1
-    while draw.at_risk[ahead]:
-        ahead += 1
-    until = min(bounds[min(ahead + 1, days)] + bounds[day] - first - start, bounds[days])
-    while bounds[ahead] < until:
-        ahead += 1
-    draw_window(season, sample, run, bounds[day] - first, bounds[ahead] - first, 0, draw, trace)
-    return int(bounds[ahead] - first)
+def _next_deficit(trace: Trace, hour: int, stop: int) -> int:
+    while hour < stop and trace.margin_mw[np.uint64(hour)] >= 0:
+        hour += 1
+    return hour
 
 
 @lean_subroutine
-def _follow_days(
-    season: SeasonArrays, bounds: Ints, added_mw: float, sample: int, run: int, day: int, draw: Draw, trace: Trace
-) -> tuple[int, int, int, int, int]:
-    """Dispatches from a day at risk until one that is not begins with the stores settled, at the highest load.
+def _look_back(
+    season: SeasonArrays, asked: Record, run: int, first: int, stop: int, added_mw: float, draw: Draw, trace: Trace
+) -> tuple[int, int]:
+    """Lays out some hours of a run, and enough before them to tell what the stores hold at their first deficit.
 
-    It returns the day after those, and the hour that the stores have reached. Then come the window that holds every
-    shortfall and every draw on a reserve, from settled stores to settled stores, and the end of its last short hour.
+    Stores that would have filled up even from empty are full, whatever came before. It returns the season's hour that
+    is laid first, and the laid hour in which the stores are known, which is `_NEVER` if there is no deficit.
     """
-    first, stores = season.run_bounds[run], season.stores
-    days, start = season.days[first:], bounds[day] - first
-    has_slow_tanks = False
-    for index in range(stores.size):
-        has_slow_tanks |= stores[index].is_slow
-    drawn = reached = unsettled_since = start
-    is_settled, matters, deficit_day = _are_settled(stores, trace, start), False, _NEVER
-    opens = closes = short_until = _NEVER
-    while day < bounds.size - 1 and (draw.at_risk[day] or not is_settled):
-        if bounds[day] - first == drawn:
-            drawn = _draw_ahead(season, bounds, sample, run, start, day, draw, trace)
-        for hour in range(bounds[day] - first, bounds[day + 1] - first):
-            trace.margin_mw[hour] = season.least_spare_mw[first + hour] - draw.lost_mw[hour]
-            if is_settled:
-                if trace.margin_mw[hour] + added_mw >= 0:
-                    continue
-                wait(stores, trace, reached, hour, days[hour] - days[reached])
-                unsettled_since, matters = hour, False
-            is_settled, reached = pass_hour(stores, trace, hour, added_mw), hour + 1
-            if has_slow_tanks:  # what they gave from above their reserves is back at midnight
-                deficit_day = days[hour] if trace.margin_mw[hour] + added_mw < 0 else deficit_day
-                is_settled = deficit_day != trace.days[reached] and _are_settled(stores, trace, reached)
-            matters |= trace.level_hours[hour] < 0 if has_slow_tanks else trace.shortfall_mw[hour] > SHORT_MW
-            if matters:
-                opens, closes = unsettled_since if opens == _NEVER else opens, reached
-                short_until = reached if trace.shortfall_mw[hour] > SHORT_MW else short_until
-        day += 1
-    return day, reached, opens, closes, short_until
-
-
-@subroutine
-def _search_run(
-    season: SeasonArrays,
-    screen: Screen,
-    sample: int,
-    run: int,
-    draw: Draw,
-    trace: Trace,
-    found: list[tuple[int, int, int, int, int]],
-) -> None:
-    """Appends a run's chains. Each ends with its last short hour, and one that has none is left out."""
-    bounds = screen.day_bounds[screen.run_days[run] : screen.run_days[run + 1] + 1]
-    days, added_mw = season.days[season.run_bounds[run] :], screen.added_mw - SLACK_MW
-    day, reached, joins, needed, last_short = 0, 0, 0, len(found), found[-1]
-    open_chain(season.stores, trace, True, 0)
-    while day < bounds.size:
-        is_over = day == bounds.size - 1
-        if not (is_over or draw.at_risk[day]):
-            day += 1
+    stores, opens = season.stores, season.run_bounds[run]
+    back = _FIRST_LOOK_BACK_HOURS if stores.size else 0
+    while True:
+        origin = max(first - back, opens)
+        draw.count[0] = draw_outages(season, asked.key, asked.anchor, asked.tilt, run, origin, stop, draw.outages)
+        lay_window(season, run, origin, stop, -origin, draw, trace)
+        spare_mw = season.least_spare_mw[origin:]
+        for hour in range(stop - origin):
+            trace.margin_mw[hour] = spare_mw[hour] - draw.lost_mw[hour] + added_mw
+        deficit = _next_deficit(trace, first - origin, stop - origin)
+        if deficit == stop - origin:
+            return origin, _NEVER
+        if origin == opens:
+            open_chain(stores, trace, True, 0)
+            return origin, 0
+        if _has_slow_tanks(stores):
+            back = first
             continue
-        start = bounds[day] - bounds[0]
-        if is_over or wait(season.stores, trace, reached, start, days[start] - days[reached]):
-            while len(found) > needed:
-                found.pop()
-            found[-1], joins = last_short, 0
-            if is_over:
-                return
-        day, reached, opens, closes, short_until = _follow_days(season, bounds, added_mw, sample, run, day, draw, trace)
-        if opens != _NEVER:
-            found.append((sample, run, opens, closes, joins))
-            if short_until != _NEVER:
-                needed, last_short = len(found), (sample, run, opens, short_until, joins)
-            joins = 1
+        for index in range(stores.size):
+            trace.left_hours[0, index] = 0.0
+        hour, is_full = 0, are_full(stores, trace, 0)
+        while hour < deficit and not is_full:
+            hour, is_full = hour + 1, pass_hour(stores, trace, hour, 0.0)
+        if is_full:
+            return origin, hour
+        back *= 3
+
+
+@inlined
+def _follow_episode(stores: Records, trace: Trace, hour: int, stop: int) -> tuple[int, bool, int]:
+    """Dispatches until the stores are settled.
+
+    It returns that hour, whether any before it was short or drew on a reserve, and the end of the last short one.
+    """
+    has_slow_tanks, is_settled, matters = _has_slow_tanks(stores), False, False
+    deficit_day = short_until = _NEVER
+    while hour < stop and not is_settled:
+        is_settled, is_short = pass_hour(stores, trace, hour, 0.0), trace.shortfall_mw[hour] > SHORT_MW
+        if has_slow_tanks:  # what they gave from above their reserves is back at midnight
+            deficit_day = trace.days[hour] if trace.margin_mw[hour] < 0 else deficit_day
+            is_settled = deficit_day != trace.days[hour + 1] and _are_settled(stores, trace, hour + 1)
+        matters |= trace.level_hours[hour] < 0 if has_slow_tanks else is_short
+        hour += 1
+        short_until = hour if is_short else short_until
+    return hour, matters, short_until
+
+
+@lean_subroutine
+def _find_chains(stores: Records, trace: Trace, hour: int, counted: int, stop: int, found: Ints) -> int:
+    """Writes the windows of each chain that is short in an hour that counts, and returns their number.
+
+    A chain ends with its last short hour.
+    """
+    count = needed = 0
+    last_short, joins, is_settled = _NEVER, False, _are_settled(stores, trace, hour)
+    while True:
+        opens = _next_deficit(trace, hour, stop) if is_settled else hour
+        if opens == stop or wait(stores, trace, hour, opens, trace.days[opens] - trace.days[hour]):
+            count, joins = needed, False
+            if needed:
+                found[needed - 1, _STOP] = last_short
+            if opens == stop:
+                return count
+        hour, matters, short_until = _follow_episode(stores, trace, opens, stop)
+        is_settled = True
+        if matters:
+            found[count, _START], found[count, _STOP], found[count, _JOINS] = opens, hour, joins
+            count, joins = count + 1, True
+            if short_until > counted:
+                needed, last_short = count, short_until
 
 
 @kernel
-def find_windows(season: SeasonArrays, screen: Screen, first_sample: int, stop_sample: int) -> Records:
-    """Returns the chains of some samples that are short at the screen's capacity, or nearly, in order."""
+def find_windows(season: SeasonArrays, draws: Records, added_mw: float) -> Records:
+    """Returns the chains of some draws that are short with `added_mw` of perfect capacity, or nearly, in order."""
     draw, trace = working_space(season)
-    found = [(0, 0, 0, 0, 0)]  # gives the list its type
-    for sample in range(first_sample, stop_sample):
-        for run in range(season.run_keys.size):
-            if screen_run(season, screen, sample, run, draw):
-                _search_run(season, screen, sample, run, draw, trace, found)
-    windows = np.empty(len(found) - 1, WINDOW)
-    for index in range(windows.size):
-        window, (sample, run, start, stop, joins) = windows[index], found[index + 1]
-        window.sample, window.run, window.start, window.stop = sample, run, start, stop
-        window.threshold, window.joins = NO_CEILING, joins > 0
-    return windows
+    found, windows, count = np.empty((trace.margin_mw.size, 3), np.int64), np.empty(draws.size, WINDOW), 0
+    for index in range(draws.size):
+        asked = draws[index]
+        for run in range(asked.run, season.run_keys.size):
+            first, stop = max(asked.start, season.run_bounds[run]), min(asked.stop, season.run_bounds[run + 1])
+            if first >= stop:
+                break
+            origin, known = _look_back(season, asked, run, first, stop, added_mw - SLACK_MW, draw, trace)
+            if known == _NEVER:
+                continue
+            for place in range(_find_chains(season.stores, trace, known, first - origin, stop - origin, found)):
+                if count == windows.size:
+                    kept, windows = windows, np.empty(2 * count, WINDOW)
+                    for earlier in range(count):
+                        windows[earlier] = kept[earlier]
+                windows[count] = asked
+                window = windows[count]
+                window.run, window.start, window.stop = run, origin + found[place, _START], origin + found[place, _STOP]
+                window.threshold, window.joins = NO_CEILING, found[place, _JOINS] > 0
+                count += 1
+    return windows[:count]

@@ -27,7 +27,8 @@ def fuel_demands(context: StepContext, season: str) -> dict[str, Demand]:
         from mric.adequacy.simulate import outcomes_at_scales  # the compiler is slow to import
 
         perfect_mw, seed = run.outcome.perfect_capacity_mw + added_mw, context.study().seed
-        return next(outcomes_at_scales(changed, perfect_mw, [1.0], run.samples, seed, runner.between(0.0, 0.0)))
+        plan, silent = run.outcome.plan, runner.between(0.0, 0.0)
+        return next(outcomes_at_scales(changed, perfect_mw, [1.0], run.samples, seed, plan, silent))
 
     demands = {}
     for fuel in fuels:

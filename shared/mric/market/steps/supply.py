@@ -59,7 +59,7 @@ def scaled_supplies(context: StepContext, season: str) -> ScaledSupplies | None:
     base = scaled_supply(system, perfect_mw, 1.0, run.outcome)
     scales = sorted({*(study.market.curve_scales or default_scales(base))} - {1.0})
     with context.runner(f"Demand curve of {season}") as runner:
-        outcomes = outcomes_at_scales(system, perfect_mw, scales, run.samples, study.seed, runner)
+        outcomes = outcomes_at_scales(system, perfect_mw, scales, run.samples, study.seed, run.outcome.plan, runner)
         others = [scaled_supply(system, perfect_mw, *pair) for pair in zip(scales, outcomes, strict=True)]
     supplies = sorted([base, *others], key=lambda supply: supply.scale)
     adjusted_mw = mric_mw.value + sum(adjustment.value for adjustment in run.adjustments_mw.values())

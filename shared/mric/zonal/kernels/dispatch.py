@@ -107,7 +107,9 @@ def _dispatch_area(grid: Grid, load_mw: Floats, hour: HourDispatch, area: int) -
     for zone in range(areas.size):
         if areas[zone] == area:
             hour.in_short_area[zone] = trace.shortfall_mw[0] > SHORT_MW
-            hour.shortfall_mw[zone] = trace.shortfall_mw[0] * (max(load_mw[zone], _LEAST_LOAD_MW) / area_load_mw)
+            hour.shortfall_mw[zone] = max(trace.shortfall_mw[0], 0.0) * (
+                max(load_mw[zone], _LEAST_LOAD_MW) / area_load_mw
+            )
             excess_mw[zone] = hour.margin_mw[zone] + hour.shortfall_mw[zone]
     for store in range(grid.stores.size):
         excess_mw[grid.store_zones[store]] += store_output_mw(trace, 0, store)

@@ -6,9 +6,10 @@ import numpy as np
 from numba.typed import List
 
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subroutine
-from mric.adequacy.kernels.layout import EUE, LOLE, LOLH, SHORT_MW, Draw, SeasonArrays, Trace
+from mric.adequacy.kernels.layout import EUE, LOLE, LOLH, NO_TILT, SHORT_MW, Draw, SeasonArrays, Trace
+from mric.adequacy.kernels.outages import draw_outages
 from mric.adequacy.kernels.storage import are_full, open_chain, wait
-from mric.adequacy.kernels.supply import draw_lost, draw_window
+from mric.adequacy.kernels.supply import lay_lost, lay_window
 from mric.common.arrays import Bools, Floats, Ints
 from mric.zonal.kernels.dispatch import can_serve, dispatch_zones
 from mric.zonal.kernels.layout import (
@@ -44,10 +45,18 @@ def kernel_list(items: list[Item]) -> list[Item]:
     return listed
 
 
+@inlined
+def _draw_run(season: SeasonArrays, sample: int, run: int, draw: Draw) -> tuple[int, int]:
+    start, stop = season.run_bounds[run], season.run_bounds[run + 1]
+    draw.count[0] = draw_outages(season, np.uint64(sample), -1, NO_TILT, run, start, stop, draw.outages)
+    return start, stop
+
+
 @lean_subroutine
 def _draw_part(season: SeasonArrays, sample: int, run: int, draw: Draw, part: int, outages: RunOutages) -> None:
-    hours = season.run_bounds[run + 1] - season.run_bounds[run]
-    draw_lost(season, sample, run, 0, hours, 0, draw)
+    start, stop = _draw_run(season, sample, run, draw)
+    lay_lost(season, start, stop, -start, draw)
+    hours = stop - start
     # Floats that are not negative have the order of their bits, and a loop over integers is vectorised.
     drawn, kept = draw.lost_mw.view(np.int64), outages.lost_mw[part].view(np.int64)
     most_lost = outages.most_lost_mw.view(np.int64)
@@ -211,25 +220,34 @@ def _draw_generators(sampler: Sampler, sample: int, run: int) -> None:
 
 @subroutine
 def _draw_storage(sampler: Sampler, sample: int, run: int) -> None:
-    hours = sampler.storage.run_bounds[run + 1] - sampler.storage.run_bounds[run]
-    draw_window(sampler.storage, sample, run, 0, hours, 0, sampler.storage_draw, sampler.storage_trace)
+    start, stop = _draw_run(sampler.storage, sample, run, sampler.storage_draw)
+    lay_window(sampler.storage, run, start, stop, -start, sampler.storage_draw, sampler.storage_trace)
 
 
 @kernel
 def tally_zones(
-    sampler: Sampler, conditions: Conditions, grid: Grid, first: int, stop: int, hour: HourDispatch, totals: ZonalTotals
+    sampler: Sampler,
+    conditions: Conditions,
+    grid: Grid,
+    first: int,
+    stop: int,
+    hour: HourDispatch,
+    totals: ZonalTotals,
+    one_bus: ZonalTotals,
 ) -> None:
-    """Adds the samples from `first` up to `stop` to `totals`."""
+    """Adds the samples from `first` up to `stop` to `totals`, and to `one_bus` as they would be without limits."""
     outages = sampler.outages
     tight = np.empty(outages.available.shape[0], np.int64)
     for sample in range(first, stop):
         totals.counted_days.fill(-1)  # outlives a run, since a gap can cut a day in two
+        one_bus.counted_days.fill(-1)
         for run in range(conditions.first_blocks.size):
             _draw_generators(sampler, sample, run)
             count = _find_tight_hours(grid, conditions, outages, run, hour.flow, tight)
             if count > 0:
                 _draw_storage(sampler, sample, run)
                 _dispatch_run(grid, conditions, outages, run, tight[:count], True, hour, totals)
+                _dispatch_run(grid, conditions, outages, run, tight[:count], False, hour, one_bus)
 
 
 @lean_subroutine

@@ -1,0 +1,129 @@
+"""Shortages are rare, so the engine draws the days and the outages that lead to them, and weighs each draw back.
+
+Every day can be drawn, so every figure is unbiased. A plan is coarse, so that systems which differ little share most of
+their draws. All of this is ours.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mric.adequacy.kernel_inputs import stream_key
+from mric.adequacy.kernels.draws import BATCH, FIRST_SAMPLE, SAMPLES, list_draws
+from mric.adequacy.kernels.layout import NO_TILT, WINDOW, Records, SeasonArrays
+from mric.adequacy.kernels.luck import Luck, RoughModel
+from mric.adequacy.model import DrawPlan
+from mric.adequacy.rough import Rough
+from mric.adequacy.weather import WeatherYears
+from mric.common.arrays import Ints, expand_ranges
+from mric.common.estimates import Batches, split_evenly
+
+DAYS_A_SAMPLE = 7
+FEWEST_DAYS = 63  # a shorter study has too few to choose among
+WHOLE_SEASONS = DrawPlan(0, np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))
+
+_NO_MODEL = RoughModel(np.zeros(0), np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)), np.zeros(0, np.int64))
+_FEWEST_BATCHES_FOR_LUCK = 32  # its effect is fitted over them
+_COMMON_SHARE = 0.01  # where so many of the days are short, drawing them all is as quick
+_USUAL_LOLE_DAYS, _RUNG, _LOWEST_RUNG = 0.07, 5, -2  # the usual targets, 0.05 and 0.1, are well within one rung
+_BROAD_FACTOR = 20
+_SHARES = np.array([0.7, 0.15, 0.12, 0.03])
+_MOST_SAMPLES_A_PART, _MOST_HOURS_A_PART = 1024, 1 << 20  # so memory does not grow with the samples
+_LEAST_DRAWS_A_PART, _PARTS = 1000, 8
+
+
+def has_a_choice(season: SeasonArrays) -> bool:
+    return bool(season.chains.size and season.day_weights.size >= FEWEST_DAYS)
+
+
+def plan_draws(season: SeasonArrays, rough: Rough | None, weather: WeatherYears, lole_days: float) -> DrawPlan:
+    """Returns a plan for a season with about some LOLE.
+
+    Most draws go to the days at risk. The rest go to those that would be at risk without the worst weather year, to
+    those that would be with far less supply and no storage, in case the rough model is wrong, and to all days alike.
+    """
+    aim = round(math.log(max(lole_days / _USUAL_LOLE_DAYS, _RUNG**_LOWEST_RUNG), _RUNG))
+    aimed_days, weights = _USUAL_LOLE_DAYS * _RUNG**aim, season.day_weights
+    if rough is None or aimed_days >= _COMMON_SHARE * weights.sum():
+        return replace(WHOLE_SEASONS, aim=aim)
+    usual, broad = rough.day_risks(aimed_days, weights), rough.day_risks(_BROAD_FACTOR * aimed_days, weights, False)
+    without = usual
+    if weather.are_several:
+        by_year = weather.factors[:, weather.groups[season.day_bounds[:-1]]]
+        without = rough.day_risks(
+            aimed_days, weights * by_year[((by_year == 0) * usual.mri_hours).sum(axis=1).argmax()]
+        )
+    risks = np.array([usual.mri_hours, without.mri_hours, broad.mri_hours, weights]) + 1e-100
+    rates = DAYS_A_SAMPLE * _SHARES[:, None] * risks / risks.sum(axis=1, keepdims=True)
+    tilts = (rates * [usual.tilts, without.tilts, broad.tilts, broad.tilts]).sum(axis=0) / rates.sum(axis=0)
+    coarse = 2.0 ** (np.round(2 * np.log2(rates.sum(axis=0))) / 2)
+    return DrawPlan(aim, coarse, rough.anchors, tilts.round().astype(np.int64))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A sampler lists a season's draws. They also serve a changed system with the same hours."""
+
+    season: SeasonArrays
+    plan: DrawPlan
+    batches: Batches
+    seed: int
+    model: RoughModel = _NO_MODEL
+
+    def with_luck(self, rough: Rough | None, weather: WeatherYears, lole_days: float) -> "Sampler":
+        """Returns a sampler that also measures each unit's luck, if it draws enough single days."""
+        if rough is None or not self.draws_days or len(self.batches.ranges) < _FEWEST_BATCHES_FOR_LUCK:
+            return self
+        groups = weather.groups[self.season.day_bounds[:-1]]
+        return replace(self, model=rough.model(lole_days, self.plan.anchors, groups))
+
+    @property
+    def draws_days(self) -> bool:
+        return bool(self.plan.rates.size)
+
+    def pieces(self) -> Ints:
+        """Returns the batches, cut so that each piece fits a part."""
+        cuts = (
+            (index, batch, math.ceil(len(batch) / self._most_samples()))
+            for index, batch in enumerate(self.batches.ranges)
+        )
+        return np.array(
+            [
+                (index, batch.start + own.start, len(own))
+                for index, batch, count in cuts
+                for own in split_evenly(len(batch), count)
+            ],
+            np.int64,
+        )
+
+    def _most_samples(self) -> int:
+        if self.draws_days:
+            return _MOST_SAMPLES_A_PART
+        return min(max(_MOST_HOURS_A_PART // self.season.days.size, 1), _MOST_SAMPLES_A_PART)
+
+    def in_parts(self, pieces: Ints) -> list[Ints]:
+        """Groups pieces into parts for the workers, since a small piece costs less than handing it over."""
+        samples = int(pieces[:, SAMPLES].sum())
+        draws = samples * (DAYS_A_SAMPLE if self.draws_days else self.season.day_weights.size)
+        count = max(min(round(draws / _LEAST_DRAWS_A_PART), _PARTS), math.ceil(samples / self._most_samples()))
+        return [pieces[part.start : part.stop] for part in split_evenly(len(pieces), count)]
+
+    def draws(self, pieces: Ints) -> tuple[Records, Luck | None]:
+        if self.draws_days:
+            key, rows = (
+                np.uint64(stream_key(self.seed, "")),
+                (len(self.batches.ranges), self.model.groups.max(initial=0) + 1),
+            )
+            by_day = (
+                each.copy() for each in (self.plan.rates, self.plan.anchors, self.plan.tilts)
+            )  # a stored one is read-only
+            luck = Luck(*(np.zeros((count, self.season.chains.size)) for count in rows))
+            return list_draws(
+                self.season, key, *by_day, pieces, self.model, luck
+            ), luck if self.model.groups.size else None
+        draws = np.zeros(pieces[:, SAMPLES].sum(), WINDOW)
+        draws["key"] = expand_ranges(pieces[:, FIRST_SAMPLE], pieces[:, SAMPLES])
+        draws["batch"] = pieces[:, BATCH].repeat(pieces[:, SAMPLES])
+        draws["weight"], draws["anchor"], draws["tilt"], draws["stop"] = 1.0, -1, NO_TILT, self.season.days.size
+        return draws, None
