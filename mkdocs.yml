@@ -58,6 +58,7 @@ nav:
       - method/active-demand.md
       - method/passive-demand.md
       - method/simulation.md
+      - method/sampling.md
       - method/tanks-and-facilities.md
       - method/comparison.md
       - method/zones.md

@@ -189,7 +189,9 @@ def _print_explanation(found: "model.Explanation", full: bool) -> None:
 def _print_season(season: "model.SeasonExplanation", full: bool) -> None:
     marks = [mark for mark, holds in (("preview", season.preview), ("provisional", season.provisional)) if holds]
     heading = f"{season.season.title()}: MRIC {with_error(season.mric_mw, season.mric_se_mw)}"
-    display(f"\n{heading}{' MW' * (season.mric_mw is not None)}{''.join(f' ({mark})' for mark in marks)}", style="bold")
+    heading += " MW" * (season.mric_mw is not None)
+    heading += f", and ± {season.mric_weather_se_mw:,.3f} from the weather" if season.mric_weather_se_mw else ""
+    display(f"\n{heading}{''.join(f' ({mark})' for mark in marks)}", style="bold")
     display(season.summary + (f"\nNotes: {season.notes}" if season.notes else "") + "\n")
     if season.waterfall:
         display(_waterfall(season.waterfall))

@@ -34,7 +34,7 @@ OneSeason = Annotated[Literal["summer", "winter"] | None, typer.Option(help="Onl
 Patience = Annotated[
     float, typer.Option(metavar="SECONDS", min=1, help="Give up when the system has not moved for this long.")
 ]
-Samples = Annotated[int | None, _simulation("Outage draws for each weather year.", min=1)]
+Samples = Annotated[int | None, _simulation("How many samples of the outages to take.", min=1)]
 Seed = Annotated[int | None, _simulation("Picks the draws.")]
 Precision = Annotated[
     float | None, _simulation("Take more samples until no rMRI has a larger standard error.", metavar="SE")

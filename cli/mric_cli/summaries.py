@@ -103,12 +103,21 @@ def _largest_resources(rows: list[ResultRow]) -> Table:
         by_resource[row["resource_id"]][row["season"]] = row
     ranked = sorted(by_resource, key=lambda name: -sum(row["mric_mw"] or 0 for row in by_resource[name].values()))
     title = "Resources" if len(ranked) <= MOST_LISTED else f"The largest {MOST_LISTED} of {len(ranked)} resources"
-    figures = [f"{season.title()} {figure}" for season in SEASONS for figure in ("rMRI", "MRIC MW")]
+    has_weather = any(row.get("mric_weather_se_mw") for row in shown)
+    names = ("rMRI", "MRIC MW", "weather ±")[: 2 + has_weather]
+    figures = [f"{season.title()} {figure}" for season in SEASONS for figure in names]
     table = new_table(title, ["Resource", "Kind"], figures)
     for name in ranked[:MOST_LISTED]:
         seasons = [by_resource[name][season] for season in SEASONS]
-        cells = [(with_error(row["rmri"]), with_error(row["mric_mw"], row["mric_se_mw"])) for row in seasons]
-        table.add_row(name, seasons[0]["kind"], *(cell for pair in cells for cell in pair))
+        cells = [
+            (
+                with_error(row["rmri"]),
+                with_error(row["mric_mw"], row["mric_se_mw"]),
+                with_error(row.get("mric_weather_se_mw")),
+            )
+            for row in seasons
+        ]
+        table.add_row(name, seasons[0]["kind"], *(cell for own in cells for cell in own[: len(names)]))
     return table
 
 

@@ -12,6 +12,7 @@ from mric.adequacy.fleet import sort_fleet
 from mric.adequacy.kernel_inputs import pack_season
 from mric.adequacy.kernels.layout import NO_TILT, OUTAGE
 from mric.adequacy.kernels.outages import draw_outages
+from tests.adequacy import systems
 
 STEP = Fraction(1, 10**15)
 STORES = ("storage", "energy_limited")
@@ -36,6 +37,11 @@ def is_up(unit, system, seed, samples):
         for run, (start, stop) in enumerate(pairwise(season.run_bounds.tolist())):
             up[sample, start:stop] = times_out(season, sample, run, start, stop)[0] == 0
     return up & [not any(start <= hour < stop for start, stop in unit.planned_outages) for hour in system.hours]
+
+
+def in_service(unit, seed, sample, first_hour, hours):
+    run = systems.system([0] * hours, hours=np.arange(hours) + first_hour - systems.FIRST_HOUR)
+    return is_up(unit, run, seed, sample + 1)[sample]
 
 
 @dataclass

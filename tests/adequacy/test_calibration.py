@@ -11,6 +11,7 @@ from tests.adequacy.systems import (
     bits,
     examples,
     figures,
+    hourly_weights,
     perfect,
     run,
     small_systems,
@@ -36,7 +37,7 @@ def assert_least(season, samples, target):
     assert enough.lole_days.value <= target + 1e-12 < too_little.lole_days.value
     assert calibrated.lole_days.value == pytest.approx(enough.lole_days.value)
     assert calibrated.eue_mwh.value == pytest.approx(enough.eue_mwh.value)
-    assert calibrated.mri_hours.weights == pytest.approx(enough.mri_hours.weights)
+    assert hourly_weights(season, calibrated) == pytest.approx(hourly_weights(season, enough))
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def test_a_day_gives_what_it_would_if_its_run_were_dispatched_from_the_start(nam
     prepared = prepare(season, 60, 1)
     sampler = prepared.sampler(sampling.plan_draws(prepared.season, prepared.rough(), prepared.weather, 0.3))
     task = Task(sampler, CapacityLever(prepared.season), 0, uncalibrated(prepared.weather))
-    days, bounds = sampler.draws(sampler.pieces())[0], prepared.season.run_bounds
+    days, bounds = sampler.draws(np.vstack(sampler.parts()))[0], prepared.season.run_bounds
     at, runs = np.nonzero((days["start"][:, None] < bounds[1:]) & (bounds[:-1] < days["stop"][:, None]))
     whole = days[at]
     whole["run"], whole["start"], whole["stop"] = runs, bounds[runs], np.minimum(whole["stop"], bounds[runs + 1])

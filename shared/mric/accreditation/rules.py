@@ -7,7 +7,15 @@ hours over MCap (MRI paper, section II.D), so every credit here starts from that
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from mric.accreditation.simulation import Simulation, adcr_digest, estimate_columns, mri_hours, unit_mric, why_no_rmri
+from mric.accreditation.simulation import (
+    Simulation,
+    adcr_digest,
+    estimate_columns,
+    mri_hours,
+    rmri_columns,
+    unit_mric,
+    why_no_rmri,
+)
 from mric.active.profiles import DrrProfile, drr_credit
 from mric.adequacy.fleet import is_store
 from mric.adequacy.model import UnitModel
@@ -70,8 +78,9 @@ def credit_columns(credit: Credit, loss_factor: float) -> ResultRow:
     mric = mric_mw(expected_mw, loss_factor)
     return {
         "mcap_mw": credit.mcap_mw,
-        **estimate_columns("rmri", "rmri_se", rmri(expected_mw, credit.mcap_mw)),
+        **rmri_columns(rmri(expected_mw, credit.mcap_mw)),
         **estimate_columns("mric_mw", "mric_se_mw", mric),
+        "mric_weather_se_mw": mric and mric.weather_se,
         "notes": join_notes([*notes, NO_STANDARD_ERROR] if mric and mric.se is None else notes),
     }
 

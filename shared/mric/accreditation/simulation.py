@@ -22,7 +22,7 @@ from mric.common.notes import (
 )
 from mric.common.packing import digest
 from mric.study import Study
-from mric.tables.accreditation import ADEQUACY, MRI_HOURS, RISK_BY_HOUR, RISK_QUANTILES, SHORTFALL_EVENTS
+from mric.tables.accreditation import ADEQUACY, MRI_HOURS, RISK_BY_HOUR, RISK_BY_YEAR, RISK_QUANTILES, SHORTFALL_EVENTS
 from mric.tables.schema import DECIMALS, ResultRow
 
 _MOST_GROWTH = 32
@@ -97,6 +97,10 @@ def run_to_precision(study: Study, run: Callable[[int], Simulation], rmri_errors
 
 def estimate_columns(name: str, error_name: str, figure: Estimate | None) -> ResultRow:
     return {name: figure and figure.value, error_name: figure and figure.se}
+
+
+def rmri_columns(rmri: Estimate | None) -> ResultRow:
+    return {**estimate_columns("rmri", "rmri_se", rmri), "rmri_weather_se": rmri and rmri.weather_se}
 
 
 def index_columns(indices: AdequacyIndices, notes: list[Note]) -> ResultRow:
@@ -184,4 +188,7 @@ SIMULATION_TABLES = {
     SHORTFALL_EVENTS: lambda season, run: _event_rows(season, run) if run else (),
     RISK_QUANTILES: lambda season, run: _quantile_rows(season, run) if run else (),
     RISK_BY_HOUR: lambda season, run: _risk_by_hour_rows(season, run) if run else (),
+    RISK_BY_YEAR: lambda season, run: (
+        [RISK_BY_YEAR.row(season=season, **vars(year)) for year in run.outcome.years] if run else ()
+    ),
 }

@@ -22,14 +22,15 @@ from mric.accreditation.simulation import (
     SIMULATION_TABLES,
     Simulation,
     adcr_digest,
-    estimate_columns,
     mri_hours,
+    rmri_columns,
     run_to_precision,
     why_no_rmri,
 )
 from mric.accreditation.storage_adjustment import adjustments_mw
 from mric.active.performance import dra_mcap_mw, dra_notes
 from mric.active.steps import adcr_profiles, dra_performance
+from mric.adequacy.fleet import has_outages
 from mric.adequacy.model import CannotCalibrate, SeasonSystem, identity
 from mric.common.calendar import ON_PEAK, SEASONAL_PEAK, SEASONS
 from mric.common.faults import BadInput
@@ -57,10 +58,13 @@ from mric.tables.accreditation import ACCREDITATION, CLASSES, COMPONENTS, Unit
 from mric.tables.registry import ADCR, ASSETS, DgAsset, Resource
 from mric.tables.schema import ResultRow
 
+_DRAWS = "draws 2"  # names the way in which outages are drawn, so that other draws never have the same id
+
 
 def _simulation_id(context: StepContext, season: str, system: SeasonSystem, samples: int) -> str:
     study = context.study()
     options = {"scales_load": study.calibrate and study.calibrate_by == "load", "adjusts": study.storage_adjustment}
+    options[_DRAWS] = any(map(has_outages, system.units))
     chosen = [name for name, is_chosen in options.items() if is_chosen]
     return digest((identity(system), samples, study.seed, target_lole_days(context, season), *chosen))
 
@@ -144,7 +148,7 @@ def _class_rows(name: str, by_season: dict[str, ClassCredit]) -> Iterator[Result
                 season=season,
                 mcap_mw=credit.mcap_mw,
                 dcap_mw=credit.dcap_mw,
-                **estimate_columns("rmri", "rmri_se", credit.rmri),
+                **rmri_columns(credit.rmri),
                 on_peak_max_ratio=credit.max_ratios.get(ON_PEAK),
                 seasonal_peak_max_ratio=credit.max_ratios.get(SEASONAL_PEAK),
                 notes=join_notes([*credit.notes, *credit.no_ratio_notes.values()]),
@@ -201,7 +205,7 @@ def accreditation(context: StepContext, resource_id: str) -> Accredited:
     loss_factor = loss_factor_of(context, subject)
     for season in SEASONS:
         run = context.value(simulation, season)
-        credit = _resource_credit(context, subject, season, run)
+        credit = season_credit(context, subject, season, run)
         shared: ResultRow = {"resource_id": resource_id, "season": season}
         shared |= {"simulation_id": run and run.simulation_id, "preview": credit.is_preview}
         about = {"kind": subject.kind, "participant_id": subject.participant_id, "qc_mw": credit.qc_mw}
@@ -215,7 +219,7 @@ def accreditation(context: StepContext, resource_id: str) -> Accredited:
     return result
 
 
-def _resource_credit(
+def season_credit(
     context: StepContext, subject: Resource | Unit, season: str, run: Simulation | None
 ) -> rules.ResourceCredit:
     if isinstance(subject, Unit):

@@ -242,7 +242,7 @@ def drr_credit(profile: DrrProfile, mri: MriHours) -> Credit:
     Active demand memo, appendix A4. An hour without a profile counts as zero, as it does in the base case (ours).
     """
     output_mw = profile_in_hours_mw(profile.by_day_type_mw, mri.hours)
-    is_unknown = np.isnan(output_mw)
+    is_unknown = np.isnan(output_mw[mri.weights > 0])
     if is_unknown.all():
         return Credit(profile.mcap_mw, None, [NO_SAMPLE_DAYS, *profile.notes])
     notes = [SOME_HOURS_UNSAMPLED, *profile.notes] if is_unknown.any() else profile.notes

@@ -1,17 +1,16 @@
 """Calibration finds the least tick of a lever at which LOLE is at or below its target.
 
-One pass over the draws gives LOLE at every tick above a floor, with all the weather years and without each. A small
-pilot pass only raises that floor and sets a ceiling, to save work.
+One pass over the draws gives LOLE at every tick above a floor, with all the weather years and without each. Small
+pilot passes only raise that floor and set a ceiling, to save work.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from mric.adequacy.kernels.draws import SAMPLES
 from mric.adequacy.kernels.layout import Records, SeasonArrays
 from mric.adequacy.kernels.luck import Luck
 from mric.adequacy.kernels.thresholds import short_days
@@ -20,9 +19,10 @@ from mric.adequacy.levers import Lever
 from mric.adequacy.model import TARGET_TOLERANCE, check_target
 from mric.adequacy.sampling import Sampler
 from mric.common.arrays import Floats, Ints
+from mric.common.estimates import Batches
 from mric.parallel.runner import Runner
 
-_PILOT_RATIO = 16
+_PILOT_RATIO, _PILOT_BATCHES = 16, 4
 _PILOT_DEVIATIONS, _OWN_DEVIATIONS = 3, 2  # the latter leave room for the tick's own error
 _PARTS_MERGED_AT_ONCE = 16
 _MOST_WINDOWS_REMEMBERED = 1 << 19  # a larger study draws everything again, and memory stays flat
@@ -93,23 +93,17 @@ def _short_days(
 
 def search_above(
     sampler: Sampler,
-    parts: Sequence[Ints],
     lever: Lever,
     weighings: Weighings,
     floor: int,
     runner: Runner,
     ceiling: int = NO_CEILING,
 ) -> Search:
-    """Makes one pass over some draws. Its curves are right from the floor to the ceiling."""
-    samples, kept, count, total, squares = (
-        sum(part[:, SAMPLES].sum() for part in parts),
-        list[tuple[Records, Luck | None]](),
-        0,
-        0.0,
-        0.0,
-    )
+    """Makes one pass over the draws. Its curves are right from the floor to the ceiling."""
+    samples, count, total, squares = sampler.batches.samples, 0, 0.0, 0.0
+    kept: list[tuple[Records, Luck | None]] = []
     thresholds, by_group = np.zeros(0, np.int64), np.zeros((0, weighings.factors.shape[1]))
-    results = runner.map(_short_days, (sampler, lever, floor, ceiling), parts)
+    results = runner.map(_short_days, (sampler, lever, floor, ceiling), sampler.parts())
     while some := list(islice(results, _PARTS_MERGED_AT_ONCE)):
         *columns, found = zip(*some, strict=True)
         ticks, days, weights = map(np.concatenate, columns)
@@ -136,6 +130,14 @@ def _certain_floor(lever: Lever, weighings: Weighings, target_lole_days: float) 
     return min(curve.least_tick(target_lole_days) for curve in weighings.curves(int(thresholds.min()) - 1, *found)) - 1
 
 
+def _pilot_sizes(samples: int) -> list[int]:
+    sizes: list[int] = []
+    while samples >= _PILOT_RATIO:
+        samples //= _PILOT_RATIO
+        sizes.insert(0, samples)
+    return sizes
+
+
 def calibrate(
     sampler: Sampler,
     lever: Lever,
@@ -149,19 +151,21 @@ def calibrate(
     `guesses` are falling ticks to try as a floor.
     """
     check_target(target_lole_days, lever.season.probabilities.sum() * lever.season.day_weights.sum())
-    certain, pieces, ceiling = _certain_floor(lever, weighings, target_lole_days), sampler.pieces(), NO_CEILING
+    certain, ceiling = _certain_floor(lever, weighings, target_lole_days), NO_CEILING
     floors = [certain, *(guess for guess in reversed(guesses) if guess > certain)]
-    if len(pilot := pieces[: len(pieces) // _PILOT_RATIO]):
+    sizes = _pilot_sizes(sampler.batches.samples)
+    for size in sizes[-1:] if len(floors) > 1 else sizes:  # a guess spares the smaller pilots
+        pilot = replace(sampler, batches=Batches(size, is_random=True, most_batches=_PILOT_BATCHES))
         while True:
-            found = search_above(sampler, sampler.in_parts(pilot), lever, weighings, floors[-1], runner.between(0, 0))
+            found = search_above(pilot, lever, weighings, floors[-1], runner.between(0.0, 0.0))
             if (likely := min(found.ticks(target_lole_days, _PILOT_DEVIATIONS)) - 1) >= floors[-1] or len(floors) == 1:
                 break
             floors.pop()
         floors += [likely] if likely > floors[-1] else []
-        if target_lole_days > _PILOT_DEVIATIONS**2 * found.one_day:
+        if size == sizes[-1] and target_lole_days > _PILOT_DEVIATIONS**2 * found.one_day:
             ceiling = max(*found.ticks(target_lole_days, -_PILOT_DEVIATIONS), floors[-1])
     while True:
-        found = search_above(sampler, sampler.in_parts(pieces), lever, weighings, floors[-1], runner, ceiling)
+        found = search_above(sampler, lever, weighings, floors[-1], runner, ceiling)
         if len(floors) > 1 and min(found.ticks(target_lole_days)) == floors[-1]:  # an answer may lie lower
             floors.pop()
         elif max(*found.ticks(target_lole_days), found.ticks(target_lole_days, -_OWN_DEVIATIONS)[0]) > ceiling:

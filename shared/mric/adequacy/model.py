@@ -188,8 +188,8 @@ class DrawPlan:
 
     aim: int  # the LOLE that it suits, as a rung of a ladder
     rates: Floats  # by day: its draws for each sample
-    anchors: Ints  # by day: its tightest hour
-    tilts: Ints
+    anchor_shares: Floats  # by hour: how many of its day's tilted draws it anchors
+    tilts: Ints  # by day
 
 
 @dataclass(frozen=True)

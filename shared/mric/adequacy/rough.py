@@ -11,14 +11,17 @@ import numpy as np
 
 from mric.adequacy.kernels.layout import EXTRA_ODDS, LEAST_TILT, MOST_TILT, STEPS_PER_DOUBLING, SeasonArrays
 from mric.adequacy.kernels.luck import RoughModel
-from mric.common.arrays import Floats, Ints
+from mric.common.arrays import Bools, Floats, Ints
 
 _POINTS = 256
 _OFF_ROUND = 0.9371  # keeps round numbers of MW off the edges between steps
 _BEYOND_ALL = 2.0**40
 _ENERGY_HOURS = (24, 48, 96)
 _DEEPEST_CHANCE = 1e-6  # no tilt aims at a rarer outage
-_TILTS = 48
+_TILTS, _TILT_STRIDE = 48, 2
+_MILDER_DEVIATIONS = 0.15  # too strong a tilt costs more than too mild a one
+_EVEN_SHARE = 0.3  # of a day's anchors, since an outage in any hour can drain the stores
+_ANCHOR_PARTS = 16
 _BLUR_DEVIATIONS = 0.25  # how far a day's outage is from steady
 
 
@@ -73,7 +76,7 @@ class Rough:
         by_hour = np.round((expected_mw - self._origin_mw) / self.step_mw)
         self._bare = np.where(self._is_hour, by_hour[:, self._hours], _BEYOND_ALL)  # by level, day and hour
         tightest = self._bare.min(axis=0)
-        self.anchors: Ints = starts + tightest.argmin(axis=1)
+        self._tightest = starts + tightest.argmin(axis=1)
         self._stored = self._bare + self._storage_steps(tightest, by_hour.min(axis=0))
         self._set_outages()
 
@@ -83,7 +86,7 @@ class Rough:
         if not stores.size:
             return np.zeros(margins.shape)
         powers = np.tile(stores["power_mw"] / self.step_mw, (len(margins), 1))
-        powers[:, stores["plan"] >= 0] *= season.profiles[stores["plan"][stores["plan"] >= 0, None], self.anchors].T
+        powers[:, stores["plan"] >= 0] *= season.profiles[stores["plan"][stores["plan"] >= 0, None], self._tightest].T
         ranks, order = np.arange(margins.shape[1]), margins.argsort(axis=1, kind="stable")
         given, first_given = (
             np.einsum("ds,sh->dh", powers, (stores[held][:, None] - ranks).clip(0, 1)).round()
@@ -106,11 +109,11 @@ class Rough:
     def _set_outages(self) -> None:
         """Sorts the days into classes with much the same outage rates, and finds each one's distribution."""
         chains, sizes = self._season.chains, self._sizes
-        levels = np.round(4 * np.log2(self._means[self.anchors] + 1))
+        levels = np.round(4 * np.log2(self._means[self._tightest] + 1))
         _, examples, self._classes = np.unique(levels, return_index=True, return_inverse=True)
         rates = np.tile(chains["top_rate"], (examples.size, 1))
         is_hourly = chains["rates"] >= 0
-        rates[:, is_hourly] = self._season.profiles[chains["rates"][is_hourly, None], self.anchors[examples]].T
+        rates[:, is_hourly] = self._season.profiles[chains["rates"][is_hourly, None], self._tightest[examples]].T
         chances, self._class_means = _outage_chances(sizes, rates), (rates * sizes).sum(axis=1)
         self._deviations = np.sqrt((rates * (1 - rates) * sizes**2).sum(axis=1))
         # The chance of at least so many steps being out, and their mean then. The last is beyond every outage.
@@ -120,7 +123,7 @@ class Rough:
         )
         self._tail_moments = moments
         self._deepest = (self._tails > _DEEPEST_CHANCE).sum(axis=1)
-        self._tilts = MOST_TILT - int(chains["tilt"].max()) - np.arange(_TILTS)
+        self._tilts = _TILT_STRIDE * ((MOST_TILT - int(chains["tilt"].max())) // _TILT_STRIDE - np.arange(_TILTS)[::-1])
         extras = EXTRA_ODDS[(self._tilts[:, None] + chains["tilt"]).clip(LEAST_TILT) - LEAST_TILT]
         tilted = rates[:, None] * (1 + extras) / (1 + rates[:, None] * extras)
         self._tilted_means = (tilted * sizes).sum(axis=2)  # by class and tilt
@@ -164,17 +167,31 @@ class Rough:
         )
         deepest = self._deepest[self._classes]
         outages = np.minimum(np.where(hours > 0, moments, np.inf) / np.where(hours > 0, hours, 1), deepest)
-        nearest = abs(self._tilted_means[self._classes] - outages[:, None]).argmin(axis=1)
+        outages -= _MILDER_DEVIATIONS * self._deviations[self._classes]
+        nearest = abs(self._tilted_means[self._classes] - outages[:, None]).argmin(axis=1)  # the mildest wins a tie
         return DayRisks(hours * day_weights, self._tilts[nearest])
 
-    def model(self, lole_days: float, anchors: Ints, groups: Ints) -> RoughModel:
+    def _risk_shares(self, shift: float, is_drawn: Bools) -> Floats:
+        """Returns each drawn hour's share of its day's risk. With no risk at all, they share alike."""
+        risks = np.einsum("ldh,l->dh", self._tails.take(self._places(self._stored, shift)), self._season.probabilities)
+        risks = (risks + 1e-100) * is_drawn
+        shares: Floats = risks / risks.sum(axis=1, keepdims=True)
+        return shares
+
+    def anchor_shares(self, lole_days: float) -> Floats:
+        """Returns each hour's share of its day's anchors. Where a gap cuts a day, only the tighter part has any."""
+        bounds = self._season.run_bounds
+        runs = np.searchsorted(bounds, self._tightest, side="right")
+        is_drawn = self._is_hour & (bounds[runs - 1, None] <= self._hours) & (self._hours < bounds[runs, None])
+        parts = np.round(self._risk_shares(self.shift_for(lole_days), is_drawn) * _ANCHOR_PARTS)
+        parts = parts * (1 - _EVEN_SHARE) / _ANCHOR_PARTS + _EVEN_SHARE * is_drawn / is_drawn.sum(axis=1, keepdims=True)
+        shares: Floats = (parts / parts.sum(axis=1, keepdims=True))[self._is_hour]
+        return shares
+
+    def model(self, lole_days: float, anchor_shares: Floats, groups: Ints) -> RoughModel:
         """Returns what the kernels need to value a draw of a day, at the perfect capacity that gives a LOLE."""
-        season, shift, days = self._season, self.shift_for(lole_days), anchors.size
-        risks = np.einsum("ldh,l->dh", self._tails.take(self._places(self._stored, shift)), season.probabilities)
-        runs = np.searchsorted(season.run_bounds, anchors, side="right")
-        is_drawn = (season.run_bounds[runs - 1, None] <= self._hours) & (self._hours < season.run_bounds[runs, None])
-        risks = (risks * is_drawn + 1e-100 * (self._hours == anchors[:, None])) * self._is_hour
-        shares = (risks / risks.sum(axis=1, keepdims=True))[self._is_hour]
+        season, shift, days = self._season, self.shift_for(lole_days), groups.size
+        shares = self._risk_shares(shift, self._is_hour & (anchor_shares[self._hours] > 0))[self._is_hour]
 
         def day_means(hourly: Floats) -> Floats:
             means: Floats = np.add.reduceat(hourly * shares, season.day_bounds[:-1], axis=-1)

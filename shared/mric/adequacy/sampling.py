@@ -21,16 +21,17 @@ from mric.common.estimates import Batches, split_evenly
 
 DAYS_A_SAMPLE = 7
 FEWEST_DAYS = 63  # a shorter study has too few to choose among
-WHOLE_SEASONS = DrawPlan(0, np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64))
+WHOLE_SEASONS = DrawPlan(0, np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
 
 _NO_MODEL = RoughModel(np.zeros(0), np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)), np.zeros(0, np.int64))
 _FEWEST_BATCHES_FOR_LUCK = 32  # its effect is fitted over them
 _COMMON_SHARE = 0.01  # where so many of the days are short, drawing them all is as quick
-_USUAL_LOLE_DAYS, _RUNG, _LOWEST_RUNG = 0.07, 5, -2  # the usual targets, 0.05 and 0.1, are well within one rung
+# A plan aims at a rung of a ladder of LOLEs. The usual one is twice as wide, since the rough model's LOLE is often low.
+_USUAL_LOLE_DAYS, _RUNG, _LOWEST_RUNG = 0.05, 6, -2
 _BROAD_FACTOR = 20
 _SHARES = np.array([0.7, 0.15, 0.12, 0.03])
 _MOST_SAMPLES_A_PART, _MOST_HOURS_A_PART = 1024, 1 << 20  # so memory does not grow with the samples
-_LEAST_DRAWS_A_PART, _PARTS = 1000, 8
+_LEAST_DAYS_A_PART, _PARTS = 900, 8  # a smaller part costs less than handing it over
 
 
 def has_a_choice(season: SeasonArrays) -> bool:
@@ -43,9 +44,9 @@ def plan_draws(season: SeasonArrays, rough: Rough | None, weather: WeatherYears,
     Most draws go to the days at risk. The rest go to those that would be at risk without the worst weather year, to
     those that would be with far less supply and no storage, in case the rough model is wrong, and to all days alike.
     """
-    aim = round(math.log(max(lole_days / _USUAL_LOLE_DAYS, _RUNG**_LOWEST_RUNG), _RUNG))
+    aim = max(math.trunc(math.log(lole_days / _USUAL_LOLE_DAYS + 1e-9, _RUNG)), _LOWEST_RUNG)
     aimed_days, weights = _USUAL_LOLE_DAYS * _RUNG**aim, season.day_weights
-    if rough is None or aimed_days >= _COMMON_SHARE * weights.sum():
+    if rough is None or lole_days >= _COMMON_SHARE * weights.sum():
         return replace(WHOLE_SEASONS, aim=aim)
     usual, broad = rough.day_risks(aimed_days, weights), rough.day_risks(_BROAD_FACTOR * aimed_days, weights, False)
     without = usual
@@ -58,7 +59,7 @@ def plan_draws(season: SeasonArrays, rough: Rough | None, weather: WeatherYears,
     rates = DAYS_A_SAMPLE * _SHARES[:, None] * risks / risks.sum(axis=1, keepdims=True)
     tilts = (rates * [usual.tilts, without.tilts, broad.tilts, broad.tilts]).sum(axis=0) / rates.sum(axis=0)
     coarse = 2.0 ** (np.round(2 * np.log2(rates.sum(axis=0))) / 2)
-    return DrawPlan(aim, coarse, rough.anchors, tilts.round().astype(np.int64))
+    return DrawPlan(aim, coarse, rough.anchor_shares(aimed_days), 2 * (tilts / 2).round().astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -76,37 +77,26 @@ class Sampler:
         if rough is None or not self.draws_days or len(self.batches.ranges) < _FEWEST_BATCHES_FOR_LUCK:
             return self
         groups = weather.groups[self.season.day_bounds[:-1]]
-        return replace(self, model=rough.model(lole_days, self.plan.anchors, groups))
+        return replace(self, model=rough.model(lole_days, self.plan.anchor_shares, groups))
 
     @property
     def draws_days(self) -> bool:
         return bool(self.plan.rates.size)
 
-    def pieces(self) -> Ints:
-        """Returns the batches, cut so that each piece fits a part."""
-        cuts = (
-            (index, batch, math.ceil(len(batch) / self._most_samples()))
-            for index, batch in enumerate(self.batches.ranges)
-        )
-        return np.array(
+    def parts(self) -> list[Ints]:
+        """Returns the work for the workers. A part has a row for each of its batches, or pieces of a large one."""
+        samples, hours = self.batches.samples, 1 if self.draws_days else self.season.days.size
+        most = min(max(_MOST_HOURS_A_PART // hours, 1), _MOST_SAMPLES_A_PART)
+        pieces = np.array(
             [
-                (index, batch.start + own.start, len(own))
-                for index, batch, count in cuts
-                for own in split_evenly(len(batch), count)
+                (index, batch.start + piece.start, len(piece))
+                for index, batch in enumerate(self.batches.ranges)
+                for piece in split_evenly(len(batch), math.ceil(len(batch) / most))
             ],
             np.int64,
         )
-
-    def _most_samples(self) -> int:
-        if self.draws_days:
-            return _MOST_SAMPLES_A_PART
-        return min(max(_MOST_HOURS_A_PART // self.season.days.size, 1), _MOST_SAMPLES_A_PART)
-
-    def in_parts(self, pieces: Ints) -> list[Ints]:
-        """Groups pieces into parts for the workers, since a small piece costs less than handing it over."""
-        samples = int(pieces[:, SAMPLES].sum())
-        draws = samples * (DAYS_A_SAMPLE if self.draws_days else self.season.day_weights.size)
-        count = max(min(round(draws / _LEAST_DRAWS_A_PART), _PARTS), math.ceil(samples / self._most_samples()))
+        days = samples * (DAYS_A_SAMPLE if self.draws_days else self.season.day_weights.size)
+        count = max(min(round(days / _LEAST_DAYS_A_PART), _PARTS), math.ceil(samples / most))
         return [pieces[part.start : part.stop] for part in split_evenly(len(pieces), count)]
 
     def draws(self, pieces: Ints) -> tuple[Records, Luck | None]:
@@ -116,7 +106,7 @@ class Sampler:
                 (len(self.batches.ranges), self.model.groups.max(initial=0) + 1),
             )
             by_day = (
-                each.copy() for each in (self.plan.rates, self.plan.anchors, self.plan.tilts)
+                each.copy() for each in (self.plan.rates, self.plan.anchor_shares, self.plan.tilts)
             )  # a stored one is read-only
             luck = Luck(*(np.zeros((count, self.season.chains.size)) for count in rows))
             return list_draws(

@@ -182,7 +182,7 @@ def _outcome(
     runner: Runner,
 ) -> SeasonOutcome:
     system, season, batches, variants = prepared.system, prepared.season, prepared.batches, task.variants
-    epoch_hours, parts = np.asarray(system.hours, np.int64), task.sampler.in_parts(task.sampler.pieces())
+    epoch_hours, parts = np.asarray(system.hours, np.int64), task.sampler.parts()
     totals, risks, luck = ImpactTotals(season, batches, variants), RiskTotals(season, epoch_hours, batches), None
     known = (found and found.parts) or repeat(None)
     for part in runner.map(simulate_part, task, list(zip(parts, known, strict=False))):

@@ -52,8 +52,8 @@ class RecordedWindows:
     """A record holds every window that can be short with at least the base case's supply and `floor` ticks more."""
 
     def __init__(self, prepared: PreparedSystem, sampler: Sampler, floor: int, runner: Runner) -> None:
-        season, parts = prepared.season, sampler.in_parts(sampler.pieces())
-        found = search_above(sampler, parts, CapacityLever(season), Weighings.alone(season), floor, runner)
+        season = prepared.season
+        found = search_above(sampler, CapacityLever(season), Weighings.alone(season), floor, runner)
         windows = np.concatenate([own for own, _ in found.parts]) if found.parts else None
         if windows is None or (windows["stop"] - windows["start"]).sum() > _MOST_HOURS:
             raise TooManyShortDays

@@ -1,6 +1,6 @@
 """An explanation gives every step from the inputs to one resource's MRIC.
 
-The first steps are in `active`, `passive` and `units`. The last two, which all share, are here.
+The first steps are in `active`, `passive` and `units`. Those that all share are here and in `weather`.
 """
 
 import numpy as np
@@ -27,6 +27,7 @@ from mric.explain.model import (
 from mric.explain.passive import passive_derivation
 from mric.explain.season import PROFILE_SIZE, Derivation, ResourceSeason, position_text, profile_positions, seasons_of
 from mric.explain.units import unit_derivation
+from mric.explain.weather import weather_step
 from mric.graph.step import StepContext
 from mric.registry.hour_steps import look_back_notes
 from mric.registry.membership_steps import Viewer
@@ -80,8 +81,12 @@ def _explained(season: ResourceSeason, subject: Resource | Unit) -> SeasonExplan
     if row["mric_mw"] is not None and row["mcap_mw"] is not None:
         bars = _waterfall(row["mcap_mw"], derivation, row["mric_mw"])
     copied = ("season", "mcap_mw", "rmri", "mric_mw", "mric_se_mw", "qc_mw", "preview", "simulation_id", "notes")
+    weather = weather_step(
+        season, subject, {"class", "donors"}.isdisjoint([*derivation.levels_mw, derivation.last_cause])
+    )
     return SeasonExplanation(
         **{name: row[name] for name in copied},
+        mric_weather_se_mw=row["mric_weather_se_mw"],
         provisional=not is_unit and bool(season.context.value(look_back_notes, season.name)),
         summary=_summary(season, bars),
         waterfall=bars,
@@ -89,6 +94,7 @@ def _explained(season: ResourceSeason, subject: Resource | Unit) -> SeasonExplan
         steps=[
             *derivation.steps,
             _mri_hours_step(season, derivation.output_mw, "available_mw" if is_unit else "output_mw"),
+            *([weather] if weather else []),
             _mric_step(season, None if is_unit else loss_factor_of(season.context, subject), derivation.mric_source),
         ],
     )
@@ -138,16 +144,16 @@ def _mri_hours_step(season: ResourceSeason, output_mw: Floats, column: str) -> E
         return ExplainedStep("mri_hours", "MRI hours", f"{why} So there are no MRI hours, and no rMRI.", source, [])
     total, shares = float(mri.weights.sum()), _mri_shares(mri)
     text = (
-        f"In {season.run.simulated_years:,} simulated years, more supply would have lowered unserved energy in "
-        f"{total:,.3f} hours a year. They fall in {len(mri.hours):,} of the study's {len(season.hours):,} hours, and "
-        f"{shares.max():.0%} of them in {position_text(int(shares.argmax()))}."
+        f"In draws that stand for {season.run.simulated_years:,} years, more supply would have lowered unserved "
+        f"energy in {total:,.3f} hours a year. They fall in {np.count_nonzero(mri.weights):,} of the study's "
+        f"{len(season.hours):,} hours, and {shares.max():.0%} of them in {position_text(int(shares.argmax()))}."
     )
     shortfall, depletion, charging = season.run.outcome.type_weights.sum(axis=1) / total
     text += (
         f" Load is shed in {shortfall:.0%} of them, stores spend energy that they later lack in {depletion:.0%}, and "
         f"storage cannot charge enough in {charging:.0%}."
     )
-    top = np.argsort(-mri.weights, kind="stable")[:LISTED_MRI_HOURS]
+    top = np.argsort(-mri.weights, kind="stable")[: min(LISTED_MRI_HOURS, np.count_nonzero(mri.weights))]
     hours, weights = mri.hours[top], mri.weights[top]
     figures = np.array([weights, weights / total, look_up(season.hours, output_mw, hours)]).tolist()
     rows = zip(clock.iso_times(hours * clock.HOUR_SECONDS), *figures, strict=True)

@@ -95,6 +95,7 @@ class SeasonExplanation:
     waterfall: list[Bar]  # empty where MRIC is undefined
     profile: list[ProfileHour]  # 24 hours of `weekday`, then 24 of `weekend`
     steps: list[ExplainedStep]
+    mric_weather_se_mw: float | None = None
 
 
 @dataclass(frozen=True)

@@ -297,7 +297,7 @@ def adjustment(held: DgHolding, of_class: ClassCredit) -> Adjustment:
     if of_class.rmri is None:
         return Adjustment(own_ratio, class_ratio, factor, factor)
     adjusted = of_class.rmri * factor
-    rmri = Estimate.exact(1.0) if adjusted.value > 1 else adjusted
+    rmri = replace(Estimate.exact(1.0) if adjusted.value > 1 else adjusted, left_out=adjusted.left_out.clip(max=1.0))
     capped_factor = rmri.value / of_class.rmri.value if of_class.rmri.value else factor
     return Adjustment(own_ratio, class_ratio, factor, capped_factor, rmri)
 

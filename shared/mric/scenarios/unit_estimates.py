@@ -56,7 +56,9 @@ def storage_mric_mw(
                 weighted_output_mwh(each, power_mw, mri.hours, shortfall, study_hours) for each in (model, ready)
             )
             given_mwh += whole_mwh - ready_mwh
-        return _mean(mri, given_mwh / mri.weights * (1 - unit.outage_rates))
+        given_mw = np.divide(given_mwh, mri.weights, out=np.zeros(given_mwh.size), where=mri.weights > 0)
+        # What it gives is known only in the base case's hours, and not without a weather year.
+        return _mean(replace(mri, left_out=None), given_mw * (1 - unit.outage_rates))
 
     if last is None:
         return as_if_small(new)

@@ -89,7 +89,12 @@ class Study(Section):
     weekend_sample_days: int = Field(
         SAMPLE_DAY_COUNTS[WEEKEND], ge=1, le=1000, description="The same for weekend days and holidays."
     )
-    samples: int = Field(1000, ge=1, le=100_000_000, description="Outage draws for each weather year.")
+    samples: int = Field(
+        1000,
+        ge=1,
+        le=100_000_000,
+        description="How many samples of the outages to take. Four times as many halve the errors.",
+    )
     seed: int = Field(1, ge=-(2**63), lt=2**63, description="Picks the draws.")
     calibrate: bool = Field(True, description="Bring each season to its criterion.")
     calibrate_by: Literal["capacity", "load"] = Field(

@@ -22,6 +22,7 @@ from mric.tables.columns import (
     error_column,
     sampled_columns,
     value_column,
+    weather_error_column,
 )
 from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, NUMBER, SHARE, WHOLE, Choice, FirstYear, Number, Weight
 from mric.tables.schema import NAMED, SYSTEM_ZONE, Column, Open, Owned, ResultTable, Row, Sender, SeriesTable, column
@@ -146,6 +147,8 @@ _RMRI = value_column("rmri", "Marginal reliability impact, relative to perfect c
 _RMRI_SE = error_column("rmri_se", "rmri")
 _MRIC = value_column("mric_mw", "Accredited capacity. For demand resources, `mcap_mw × rmri × loss_factor`.")
 _MRIC_SE = error_column("mric_se_mw", "mric_mw")
+_MRIC_WEATHER_SE = weather_error_column("mric_weather_se_mw", "mric_mw")
+_RMRI_WEATHER_SE = weather_error_column("rmri_weather_se", "rmri")
 _PREVIEW = value_column("preview", "True while the resource has changed since that simulation.", FLAG)
 
 ACCREDITATION = ResultTable("accreditation", readers=Owned("resource_id", NAMED)).holds(
@@ -157,6 +160,7 @@ ACCREDITATION = ResultTable("accreditation", readers=Owned("resource_id", NAMED)
     value_column("qc_mw", "Qualified capacity: today's measure, without losses."),
     *(NOTES, _RMRI_SE, SIMULATION_ID, _PREVIEW),
     value_column("sellable_mw", "What it may sell: `mric_mw`, blended with `qc_mw` in a `transition_year`."),
+    *(_MRIC_WEATHER_SE, _RMRI_WEATHER_SE),
 )
 COMPONENTS = ResultTable("components", readers=Owned("resource_id")).holds(
     "The parts whose MRIC adds up to a resource's.",
@@ -166,15 +170,18 @@ COMPONENTS = ResultTable("components", readers=Owned("resource_id")).holds(
         Column("component", ID, "A DRR, a class, or a store's `capacity`, `energy` or `adjustment`."),
     ],
     *(MCAP_MW, DCAP_MW, _RMRI, _MRIC, _MRIC_SE, _RMRI_SE, NOTES, SIMULATION_ID, _PREVIEW),
+    *(_MRIC_WEATHER_SE, _RMRI_WEATHER_SE),
 )
 # The sizes are withheld because a class may have one member.
-CLASSES = ResultTable("classes", readers=Open(("mcap_mw", "dcap_mw"), pooled=("rmri", "rmri_se"))).holds(
+CLASSES = ResultTable(
+    "classes", readers=Open(("mcap_mw", "dcap_mw"), pooled=("rmri", "rmri_se", "rmri_weather_se"))
+).holds(
     "EE classes, DG technologies and classes of units.",
     [Column("class", ID, "Such as `ee/commercial/hvac`, `dg/fuel_cell` or `unit/nuclear`."), SEASON],
     *(MCAP_MW, DCAP_MW, _RMRI),
     value_column("on_peak_max_ratio", "An EE class's seasonal maximum over its mean in On-Peak Hours."),
     value_column("seasonal_peak_max_ratio", "The same over its mean in Seasonal Peak Hours."),
-    *(_RMRI_SE, NOTES, SIMULATION_ID, OPEN_TO),
+    *(_RMRI_SE, NOTES, SIMULATION_ID, OPEN_TO, _RMRI_WEATHER_SE),
 )
 MRI_HOURS = ResultTable("mri_hours", readers=Open()).holds(
     "The hours in which more supply would lower unserved energy.",
@@ -198,12 +205,12 @@ ADEQUACY = ResultTable("adequacy", readers=Open()).holds(
     *ADEQUACY_INDICES,
     value_column("mri_perfect_hours", "The MRI of perfect capacity: MRI hours a year."),
     value_column("perfect_capacity_mw", "What calibration added."),
-    value_column("simulated_years", "Samples times weather years.", WHOLE),
+    value_column("simulated_years", "The years that the draws stand for: samples times weather years.", WHOLE),
     error_column("mri_perfect_se", "mri_perfect_hours"),
     error_column("perfect_capacity_se_mw", "perfect_capacity_mw"),
     *(NOTES, SIMULATION_ID),
-    value_column("samples", "Outage draws for each weather year.", WHOLE),
-    value_column("skipped_eue_mwh", "The most that skipping safe hours can have taken off the expected EUE."),
+    value_column("samples", "The samples of the outages that were taken.", WHOLE),
+    value_column("skipped_eue_mwh", "Zero, since any hour can be drawn."),
     *sampled_columns("load_scale", "load_scale_se", "What calibration multiplied `study_load` by."),
     *sampled_columns("long_store_rmri", "long_store_rmri_se", "The rMRI of a 1,000-hour store that never fails."),
 )
@@ -252,4 +259,11 @@ RISK_BY_HOUR = ResultTable("risk_by_hour", readers=Open()).holds(
     *sampled_columns("lolh_hours", "lolh_se", "Short hours a year."),
     *sampled_columns("eue_mwh", "eue_se", "Expected unserved energy a year."),
     *sampled_columns("mri_hours", "mri_se", "MRI hours a year."),
+)
+RISK_BY_YEAR = ResultTable("risk_by_year", readers=Open()).holds(
+    "Each weather year's part in the risk, and the calibration that the season would have without it.",
+    [SEASON, Column("year", WHOLE, "The weather year. A winter's is its November's.")],
+    value_column("mri_share", "Its share of the season's MRI hours."),
+    value_column("perfect_capacity_without_mw", "`adequacy.perfect_capacity_mw`, were the year left out."),
+    value_column("load_scale_without", "`adequacy.load_scale`, were the year left out."),
 )

@@ -14,6 +14,13 @@ def error_column(name: str, of: str) -> Column:
     return value_column(name, f"The standard error of `{of}`.")
 
 
+def weather_error_column(name: str, of: str) -> Column:
+    meaning = (
+        f"The standard error of `{of}` from having few weather years. Empty with one year, or if one has all the risk."
+    )
+    return value_column(name, meaning)
+
+
 def sampled_columns(name: str, error_name: str, meaning: str) -> tuple[Column, Column]:
     """Returns the columns of an estimate and of its standard error."""
     return value_column(name, meaning), error_column(error_name, name)

@@ -1,23 +1,21 @@
-"""These loops list a plan's draws of single days, each with the weight that undoes its choice and its tilt.
+"""These loops list a plan's draws of single days, each with the weight that undoes its choice and its tilt."""
 
-A day's draws take turns at where they are tilted: in its tightest hour, in one of the hours whose outages drain the
-stores before it, or nowhere. That last turn bounds every weight.
-"""
+import math
 
 import numpy as np
 
-from mric.adequacy.kernels.jit import inlined, kernel
-from mric.adequacy.kernels.layout import NO_TILT, OUTAGE, WINDOW, Records, SeasonArrays
+from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine
+from mric.adequacy.kernels.layout import LOG_ODDS, NO_TILT, OUTAGE, WINDOW, Records, SeasonArrays
 from mric.adequacy.kernels.luck import Luck, RoughModel, add_luck
-from mric.adequacy.kernels.outages import draw_outages, extra_odds, outage_rate
+from mric.adequacy.kernels.outages import draw_outages, extra_odds, outage_rate, tilt_index
 from mric.adequacy.kernels.streams import scenario_key, stream_address, uniform_pair
 from mric.common.arrays import Floats, Ints
 
 BATCH, FIRST_SAMPLE, SAMPLES = 0, 1, 2  # the columns of a piece of the work
 
-_HOURS_BEFORE = (0, 4, 8, 12)  # the anchors, which wrap round within the day
-_UNTILTED = -1
-_TURNS = (0, 1, 0, 2, 0, 3, 0, _UNTILTED)
+_UNTILTED_SHARE = 0.125  # which bounds every weight
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread a day's draws evenly over their anchors
+_LARGEST_PRODUCT = 1e250
 
 
 @inlined
@@ -28,27 +26,52 @@ def _run_of(season: SeasonArrays, hour: int, run: int) -> int:
 
 
 @inlined
-def _ratio_in_service(season: SeasonArrays, anchor: int, tilt: int) -> float:
-    """Returns how many times likelier a tilt makes it that every unit is in service in its anchor."""
-    odds = 1.0
+def _log_divisor(season: SeasonArrays, anchor: int, tilt: int, of_hourly_rates: bool) -> float:
+    logarithm, odds = 0.0, 1.0
     for unit in range(season.chains.size):
         chain = season.chains[unit]
-        odds *= 1 + outage_rate(chain, season.profiles, anchor) * extra_odds(chain, tilt)
-    return 1 / odds
+        if (chain.rates >= 0) == of_hourly_rates:
+            odds *= 1 + outage_rate(chain, season.profiles, anchor) * extra_odds(chain, tilt)
+        if odds > _LARGEST_PRODUCT:
+            logarithm, odds = logarithm + math.log(odds), 1.0
+    return logarithm + math.log(odds)
+
+
+@lean_subroutine
+def _set_log_divisors(season: SeasonArrays, start: int, stop: int, tilt: int, log_divisors: Floats) -> None:
+    """Gives each hour the logarithm of how many times rarer its tilt makes it that every unit is in service."""
+    steady, has_hourly_rates = _log_divisor(season, start, tilt, False), False
+    for unit in range(season.chains.size):
+        has_hourly_rates |= season.chains[unit].rates >= 0
+    for hour in range(start, stop):
+        log_divisors[hour] = steady + (_log_divisor(season, hour, tilt, True) if has_hourly_rates else 0.0)
 
 
 @inlined
-def _likelihood_ratio(season: SeasonArrays, outages: Records, anchors: Ints, tilt: int, ratios: Floats) -> float:
-    """Returns how many times likelier the turns make some outages. `ratios` comes as it is with none, by anchor."""
+def _likelihood_ratio(
+    season: SeasonArrays, outages: Records, start: int, tilt: int, shares: Floats, log_divisors: Floats, steps: Floats
+) -> float:
+    """Returns how many times likelier the plan makes some outages. Its arrays are by hour from `start`."""
     for place in range(outages.size):
         outage = outages[place]
-        extra = extra_odds(season.chains[outage.unit], tilt)
-        for index in range(anchors.size):
-            ratios[index] *= 1 + extra * ((outage.start <= anchors[index]) & (anchors[index] < outage.stop))
-    total = 0.0
-    for turn in _TURNS:
-        total += 1.0 if turn == _UNTILTED else ratios[turn]
-    return total / len(_TURNS)
+        log_odds = LOG_ODDS[tilt_index(season.chains[outage.unit], tilt)]
+        steps[outage.start - start] += log_odds
+        steps[outage.stop - start] -= log_odds
+    total = log_odds = 0.0
+    for hour in range(shares.size):
+        log_odds, steps[hour] = log_odds + steps[hour], 0.0
+        total += shares[hour] * math.exp(log_odds - log_divisors[hour])
+    steps[shares.size] = 0.0
+    return _UNTILTED_SHARE + (1 - _UNTILTED_SHARE) * total
+
+
+@inlined
+def _anchor(shares: Floats, turn: float) -> int:
+    """Returns the hour that a uniform number picks. One that is not tilted takes the first."""
+    hour, left = 0, (turn - _UNTILTED_SHARE) / (1 - _UNTILTED_SHARE)
+    while hour < shares.size - 1 and left >= shares[hour]:
+        hour, left = hour + 1, left - shares[hour]
+    return hour
 
 
 @kernel
@@ -56,22 +79,21 @@ def list_draws(
     season: SeasonArrays,
     seed_key: np.uint64,
     rates: Floats,
-    tightest: Ints,
+    anchor_shares: Floats,
     tilts: Ints,
     pieces: Ints,
     model: RoughModel,
     luck: Luck,
 ) -> Records:
-    """Returns the draws of some pieces of the work, and adds up their luck. The arrays by day are a `DrawPlan`'s."""
+    """Returns the draws of some pieces of the work, and adds up their luck. The three arrays are a `DrawPlan`'s."""
     most, longest = 0.0, 0
     for day in range(rates.size):
         longest = max(longest, season.day_bounds[day + 1] - season.day_bounds[day])
         for piece in range(pieces.shape[0]):
             most += rates[day] * pieces[piece, SAMPLES] + 1
-    draws, count = np.empty(int(most) + 1, WINDOW), 0
-    outages, shares = np.empty(season.chains.size * longest, OUTAGE), np.zeros(season.chains.size)
-    anchors, ratios = np.empty(len(_HOURS_BEFORE), np.int64), np.empty(len(_HOURS_BEFORE))
-    in_service = np.zeros((rates.size, anchors.size))
+    draws, outages, count = np.empty(int(most) + 1, WINDOW), np.empty(season.chains.size * longest, OUTAGE), 0
+    steps, by_chain = np.zeros(longest + 1), np.zeros(season.chains.size)
+    log_divisors, has_divisors = np.empty(season.days.size), np.zeros(rates.size, np.bool_)
     for piece in range(pieces.shape[0]):
         first_run, first_sample = 0, np.uint64(pieces[piece, FIRST_SAMPLE])
         for day in range(rates.size):
@@ -79,26 +101,25 @@ def list_draws(
             first_run = _run_of(season, opens, first_run)
             hour = season.run_keys[first_run] + np.uint64(opens - season.run_bounds[first_run])
             stream = stream_address(seed_key, scenario_key(hour, first_sample))
-            rounding, first_turn = uniform_pair(stream)
-            wanted = int(rates[day] * pieces[piece, SAMPLES] + rounding)
+            rounding, turn = uniform_pair(stream)
+            wanted, start = int(rates[day] * pieces[piece, SAMPLES] + rounding), opens
             if not wanted:
                 continue
-            run = _run_of(season, tightest[day], first_run)  # a gap can cut a day in two
-            start, stop = max(opens, season.run_bounds[run]), min(closes, season.run_bounds[run + 1])
-            for index in range(anchors.size):
-                anchors[index] = start + (tightest[day] - start - _HOURS_BEFORE[index]) % (stop - start)
-                if not in_service[day, index]:
-                    in_service[day, index] = _ratio_in_service(season, anchors[index], tilt)
+            while not anchor_shares[start]:  # a gap can cut a day in two, and only one part is tilted
+                start += 1
+            run = _run_of(season, start, first_run)
+            stop = min(closes, season.run_bounds[run + 1])
+            if not has_divisors[day]:
+                _set_log_divisors(season, start, stop, tilt, log_divisors)
+            shares, divisors, has_divisors[day] = anchor_shares[start:stop], log_divisors[start:stop], True
             for number in range(wanted):
-                draw, turn = draws[count], _TURNS[(number + int(first_turn * len(_TURNS))) % len(_TURNS)]
+                draw, turn = draws[count], (turn + _GOLDEN) % 1
                 draw.key, draw.batch = stream_address(stream, np.uint64(number + 1)), pieces[piece, BATCH]
                 draw.run, draw.counted, draw.start, draw.stop = first_run, opens, opens, closes
-                draw.anchor, draw.tilt = anchors[max(turn, 0)], NO_TILT if turn == _UNTILTED else tilt
+                draw.anchor, draw.tilt = start + _anchor(shares, turn), NO_TILT if turn < _UNTILTED_SHARE else tilt
                 found = outages[: draw_outages(season, draw.key, draw.anchor, draw.tilt, run, start, stop, outages)]
-                for index in range(anchors.size):
-                    ratios[index] = in_service[day, index]
-                draw.weight = 1 / (rates[day] * _likelihood_ratio(season, found, anchors, tilt, ratios))
+                draw.weight = 1 / (rates[day] * _likelihood_ratio(season, found, start, tilt, shares, divisors, steps))
                 if model.mri_hours.size:
-                    add_luck(season, draw, tilt, found, model, shares, luck)
+                    add_luck(season, draw, tilt, found, model, by_chain, luck)
                 count += 1
     return draws[:count]

@@ -20,11 +20,12 @@ LONGEST_TANK_HOURS = 8192.0  # no season is as long, so a larger tank is no bett
 # The columns of `Trace.reach`. The last three are working space, and list only the stores that can move.
 LOW, HIGH, MW_PER_HOUR, RESERVE, OWN_LEVEL, SPARE_MW, LAYER_LOW, LAYER_HIGH, LAYER_MW = REACH = tuple(range(9))
 
-# A draw is tilted by a step, and each unit has one for its size. Four steps double the logarithm of a unit's odds.
-STEPS_PER_DOUBLING = 4
-LEAST_TILT, MOST_TILT = -56, 16  # of the two steps together
+# A draw is tilted by a step, and each unit has one for its size. Eight steps double the logarithm of a unit's odds.
+STEPS_PER_DOUBLING = 8
+LEAST_TILT, MOST_TILT = -112, 32  # of the two steps together
 NO_TILT = -(1 << 20)
-EXTRA_ODDS = np.append(0.0, np.expm1(2.0 ** (np.arange(LEAST_TILT + 1, MOST_TILT + 1) / STEPS_PER_DOUBLING)))
+LOG_ODDS = np.append(0.0, 2.0 ** (np.arange(LEAST_TILT + 1, MOST_TILT + 1) / STEPS_PER_DOUBLING))
+EXTRA_ODDS = np.expm1(LOG_ODDS)
 
 # A unit's outages. A scale is 1 / log(1 - p), which turns a uniform draw into a wait for an event of probability p.
 CHAIN = np.dtype(

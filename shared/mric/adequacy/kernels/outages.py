@@ -15,9 +15,14 @@ _NEVER_HOURS = float(1 << 30)
 
 
 @inlined
+def tilt_index(chain: Record, tilt: int) -> np.uint64:
+    return np.uint64(min(max(chain.tilt + tilt, LEAST_TILT), MOST_TILT) - LEAST_TILT)
+
+
+@inlined
 def extra_odds(chain: Record, tilt: int) -> float:
     """Returns by how much a tilt multiplies a unit's odds of being out in the anchor, less one."""
-    return float(EXTRA_ODDS[np.uint64(min(max(chain.tilt + tilt, LEAST_TILT), MOST_TILT) - LEAST_TILT)])
+    return float(EXTRA_ODDS[tilt_index(chain, tilt)])
 
 
 @inlined

@@ -78,13 +78,13 @@ def _look_back(
 
 @inlined
 def _follow_episode(stores: Records, trace: Trace, hour: int, stop: int) -> tuple[int, bool, int]:
-    """Dispatches until the stores are settled.
+    """Dispatches until the stores are settled in an hour of surplus.
 
     It returns that hour, whether any before it was short or drew on a reserve, and the end of the last short one.
     """
     has_slow_tanks, is_settled, matters = _has_slow_tanks(stores), False, False
     deficit_day = short_until = _NEVER
-    while hour < stop and not is_settled:
+    while hour < stop and not (is_settled and trace.margin_mw[hour] >= 0):
         is_settled, is_short = pass_hour(stores, trace, hour, 0.0), trace.shortfall_mw[hour] > SHORT_MW
         if has_slow_tanks:  # what they gave from above their reserves is back at midnight
             deficit_day = trace.days[hour] if trace.margin_mw[hour] < 0 else deficit_day

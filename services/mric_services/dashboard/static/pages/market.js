@@ -55,7 +55,7 @@ function headline(view) {
       tiles,
       totalTile(view.source.participant ? "Your accredited capacity" : "Accredited capacity", rows),
       demand.length > 0 && demand.length < rows.length && totalTile("Demand resources", demand),
-      tile("Loss of load expectation", figure(base.lole_days, base.lole_se, 4), "days", remark(`a year, from ${number(base.simulated_years, 0)} simulated`)),
+      tile("Loss of load expectation", figure(base.lole_days, base.lole_se, 4), "days", remark("a year")),
       tile("Expected unserved energy", figure(base.eue_mwh, base.eue_se, 1), "MWh", remark("a year")),
     );
   };
@@ -81,7 +81,7 @@ function classes(view) {
   let family = null;
   const chart = new Chart(view, "The rMRI of each class");
   const sizes = [column.amount("mcap_mw", "MCap", "MW"), column.amount("dcap_mw", "DCap", "MW")].map(column.unlessUndefined);
-  const table = new Table("Classes", [column.text("class", "Class", className), ...sizes, column.rmri(), column.remarks()]);
+  const table = new Table("Classes", [column.text("class", "Class", className), ...sizes, column.rmri(), column.weatherError("rmri_weather_se", null, 3), column.remarks()]);
   const controls = h("div");
   const draw = (rows) => {
     const present = FAMILIES.filter(([name]) => rows.some((row) => row.class.startsWith(`${name}/`)));

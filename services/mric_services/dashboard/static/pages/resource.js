@@ -1,7 +1,7 @@
 // One resource: its number, why it is that, and what would change it.
 
 import { fill, h } from "../dom.js";
-import { kindName, percent, signed } from "../format.js";
+import { kindName, number, percent, signed } from "../format.js";
 import { advice } from "../resource/advice.js";
 import { dispatches } from "../resource/dispatches.js";
 import { BEHIND_A_RESOURCE, explanation } from "../resource/explained.js";
@@ -9,6 +9,7 @@ import { history } from "../resource/history.js";
 import { profile } from "../resource/profile.js";
 import { steps } from "../resource/steps.js";
 import { waterfall } from "../resource/waterfall.js";
+import { weather } from "../resource/weather.js";
 import { whatIf } from "../resource/what_if.js";
 import { link } from "../routes.js";
 import { difference, ratio } from "../totals.js";
@@ -35,6 +36,7 @@ function headline(view) {
     fill(
       tiles,
       tile("Accredited capacity (MRIC)", figure(row.mric_mw, row.mric_se_mw, 3), "MW", kept != null && `${percent(kept)} of its MCap`),
+      row.mric_weather_se_mw != null && tile("Error from the weather", `± ${number(row.mric_weather_se_mw, 3)}`, "MW", "from having few weather years"),
       tile("Maximum capability (MCap)", figure(row.mcap_mw, null, 3), "MW", row.loss_factor !== 1 && `before adding ${percent(row.loss_factor - 1, 1)} for avoided losses`),
       tile("Reliability impact (rMRI)", figure(row.rmri, row.rmri_se, 3), null, "perfect capacity is 1"),
       tile("Qualified capacity today", figure(row.qc_mw, null, 3), "MW", beyondQc != null && `MRIC differs by ${signed(beyondQc, 3)} MW`),
@@ -59,7 +61,7 @@ function build(view) {
   const { isLive } = view.source;
   const form = isLive ? whatIf(view) : null;
   return [
-    ...[headline(view), waterfall(view), profile(view), advice(view, form?.tryOut), form?.element],
+    ...[headline(view), waterfall(view), profile(view), weather(view), advice(view, form?.tryOut), form?.element],
     ...[dispatches(view), components(view), isLive && history(view), steps(view)],
   ];
 }

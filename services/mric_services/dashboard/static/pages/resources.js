@@ -17,6 +17,7 @@ const COLUMNS = [
   column.amount("mcap_mw", "MCap", "MW"),
   column.rmri(),
   column.mric(),
+  column.weatherError("mric_weather_se_mw", "MW", 2),
   column.amount("qc_mw", "QC today", "MW"),
   column.marks(),
 ];

@@ -126,8 +126,15 @@ function others(view) {
     column.amount("eue_mwh", "EUE", "MWh a year", 1, "eue_se"),
     column.remarks(),
   ];
+  const years = [
+    column.text("year", "Year", String),
+    column.share("mri_share", "Share of the MRI hours"),
+    { ...column.amount("perfect_capacity_without_mw", "Perfect capacity without it", "MW", 1), isWanted: (row) => row.perfect_capacity_without_mw },
+    { ...column.amount("load_scale_without", "Load multiplier without it", null, 4), isWanted: (row) => (row.load_scale_without ?? 1) !== 1 },
+  ];
   const heaviest = new Table("MRI hours", hours, { pageRows: 10, sort: { key: "weight", descending: true } });
   return [
+    tablePanel(view, { result: "risk_by_year", title: "By weather year", about: "Where a few years hold most of the risk, every figure has a large error from the weather.", table: new Table("Risk by year", years, { pageRows: 10 }) }),
     tablePanel(view, { result: "mri_hours", title: "The heaviest MRI hours", about: "In the weather years that were simulated. An hour's three types add up to its weight.", table: heaviest }),
     tablePanel(view, { result: "risk_quantiles", title: "The tails", about: "How bad a rare event, or a rare year, is.", table: new Table("Risk quantiles", tails, { pageRows: 10 }) }),
     tablePanel(view, { result: "zonal_adequacy", title: "By zone", about: "Under the limits between zones.", table: new Table("Zonal adequacy", zones) }),

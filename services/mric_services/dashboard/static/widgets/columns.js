@@ -44,6 +44,8 @@ export const rmri = () => amount("rmri", "rMRI", null, 3, "rmri_se");
 /** Left out of the page while no row has a value in it. */
 export const unlessUndefined = (column) => ({ ...column, isWanted: (row) => row[column.key] != null });
 
+export const weatherError = (key, unit, decimals) => unlessUndefined(amount(key, "Weather error", unit, decimals));
+
 export const remarks = (fields = ["notes"]) => ({
   key: fields[0],
   label: "Notes",

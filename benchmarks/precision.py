@@ -1,0 +1,84 @@
+"""The CPU time to reach a precision, beside an earlier commit's: python benchmarks/precision.py CASE
+
+Both run `mric accredit` on one thread, in turns, on the case and on a harder copy of it. A run of one sample gives the
+fixed cost of importing, reading and writing, and the rest is the engine's. It needs the project's git history.
+"""
+
+import argparse
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mric
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "523775e"
+MAIN = "from mric_cli.main import main; main()"
+SETTINGS = {"the case's samples": [], "every rMRI to 0.005": ["--precision", "0.005"]}
+STORAGE_OUTAGE_RATE, EXTRA_OUTAGE_RATE = 0.03, 0.16
+
+
+def write_hard_case(case: Path, folder: Path) -> Path:
+    """Storage can fail, and the largest class of thermal units fails more in the tenth of the hours of most load."""
+    shutil.copytree(case, folder, copy_function=shutil.copyfile, ignore=shutil.ignore_patterns("units.*"))
+    folder.chmod(0o700)
+    tables = mric.load(case)
+    units, load_mw = tables["units"], tables["study_load"].groupby("interval_start").mw.sum()
+    units.loc[units.kind == "storage", "forced_outage_rate"] = STORAGE_OUTAGE_RATE
+    follows = units["class"] == units[units.kind == "thermal"].groupby("class").capacity_mw.sum().idxmax()
+    units.loc[follows, "outage_rate_id"] = "weather"
+    units.dropna(axis=1, how="all").to_csv(folder / "units.csv", index=False)
+    seasons = load_mw.groupby(load_mw.index.month.isin(range(5, 11)))
+    low, high = (seasons.transform("quantile", share) for share in (0.9, 0.9999))
+    stress = ((load_mw - low) / (high - low)).clip(upper=1)[load_mw > low]
+    rates = units[follows].forced_outage_rate.mean() + EXTRA_OUTAGE_RATE * stress
+    pd.DataFrame({"outage_rate_id": "weather", "forced_outage_rate": rates}).to_csv(folder / "outage_rates.csv")
+    return folder
+
+
+def cpu_seconds(source: Path, case: Path, out: Path, options: list[str]) -> float:
+    paths = os.pathsep.join(str(source / name) for name in ("shared", "services", "infra", "cli"))
+    command = [sys.executable, "-c", MAIN, "accredit", case, "--out", out, "--workers", "1", *options]
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, cwd=out.parent, check=True, capture_output=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case", type=Path)
+    parser.add_argument("--commit", default=RELEASE)
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder, case = Path(name), arguments.case.absolute()
+        subprocess.run(["git", "archive", "-o", folder / "then.tar", arguments.commit], cwd=ROOT, check=True)
+        shutil.unpack_archive(folder / "then.tar", folder / "then", filter="data")
+        sources = (folder / "then", ROOT)
+        print(f"{'':<36}{'the command, s':>23}{'the engine, s':>23}")
+        print(f"{'':<36}" + f"{'then':>8}{'now':>8}{'ratio':>7}" * 2)
+        for label, own in {"as it is": case, "hard": write_hard_case(case, folder / "hard")}.items():
+
+            def least(options: list[str], rounds: int, own: Path = own) -> np.ndarray:
+                runs = [
+                    [cpu_seconds(each, own, folder / f"out{at}", options) for at, each in enumerate(sources)]
+                    for _ in range(rounds)
+                ]
+                return np.min(runs, axis=0)
+
+            fixed = least(["--samples", "1"], arguments.rounds + 1)  # the first compiles
+            for setting, options in SETTINGS.items():
+                whole = least(options, arguments.rounds)
+                columns = "".join(f"{then:>8.2f}{now:>8.2f}{then / now:>7.1f}" for then, now in (whole, whole - fixed))
+                print(f"{f'{label}, {setting}':<36}{columns}")
+
+
+if __name__ == "__main__":
+    main()
