@@ -99,15 +99,16 @@ def test_with_storage_they_give_the_figures_of_every_path_of_the_outages(monkeyp
     exact, outcome = ExactPaths(season), run(season, 20_000)
 
     assert outcome.plan.rates.size == 2
-    pairs = [
+    for figure, value in [
         (outcome.lole_days, exact.lole),
         (outcome.eue_mwh, exact.eue),
         (outcome.mri_perfect_hours, exact.gain(more_in_hours=range(5))),
-        *((outcome.units[name].mric_mw, exact.mric_mw(name)) for name in ("large", "small", "battery")),
-    ]
-    for figure, value in pairs:
-        assert figure.se < 0.02 * value
+    ]:
+        assert figure.se < 0.01 * value
         assert abs(errors_off(figure, float(value))) < 3.5
+    for unit in (*units[:2], units[3]):
+        assert outcome.units[unit.unit_id].mric_mw.se < 0.005 * unit.capacity_mw
+        assert abs(errors_off(outcome.units[unit.unit_id].mric_mw, exact.mric_mw(unit.unit_id))) < 3.5
 
 
 @pytest.mark.parametrize("name", FLEETS)

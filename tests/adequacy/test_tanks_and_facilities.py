@@ -139,10 +139,8 @@ def test_a_small_store_of_a_thousand_hours_earns_all_but_the_charging_hours(foun
     for probe in (battery(1e-4, 0.1, "probe"), tank(1e-4, 0.1, "probe")):
         outcome = run(replace(found, units=(*found.units, probe)), SAMPLES)
 
-        if whole := outcome.mri_perfect_hours.value:
-            assert outcome.units["probe"].mric_mw.value / 1e-4 == pytest.approx(
-                1 - outcome.charging_hours.value / whole
-            )
+        if outcome.mri_perfect_hours.value:
+            assert outcome.units["probe"].mric_mw.value / 1e-4 == pytest.approx(1 - outcome.charging_share.value)
 
 
 def hybrid(load_mw, sun, limit_mw, **store):

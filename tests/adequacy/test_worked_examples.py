@@ -224,7 +224,7 @@ def test_storage_on_outage_neither_gives_nor_takes_and_keeps_its_charge():
 
 def test_a_thermal_unit_earns_its_availability_in_the_mri_hours_and_not_its_ucap():
     """An hour is short unless both units run. A is then in service only if B is out."""
-    outcome = run(system([150], thermal("a", 100, 0.1), thermal("b", 100, 0.2)), samples=100_000)
+    outcome = run(system([150], thermal("a", 100, 0.1), thermal("b", 100, 0.2)), samples=200_000)
 
     short = 1 - 0.9 * 0.8
     for figure, expected in [

@@ -16,7 +16,7 @@ from mric.adequacy.kernels.luck import Luck
 from mric.adequacy.kernels.thresholds import short_days
 from mric.adequacy.kernels.windows import NO_CEILING, find_windows
 from mric.adequacy.levers import Lever
-from mric.adequacy.model import TARGET_TOLERANCE, check_target
+from mric.adequacy.model import TARGET_TOLERANCE
 from mric.adequacy.sampling import Sampler
 from mric.common.arrays import Floats, Ints
 from mric.common.estimates import Batches
@@ -150,7 +150,6 @@ def calibrate(
 
     `guesses` are falling ticks to try as a floor.
     """
-    check_target(target_lole_days, lever.season.probabilities.sum() * lever.season.day_weights.sum())
     certain, ceiling = _certain_floor(lever, weighings, target_lole_days), NO_CEILING
     floors = [certain, *(guess for guess in reversed(guesses) if guess > certain)]
     sizes = _pilot_sizes(sampler.batches.samples)

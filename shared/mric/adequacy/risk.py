@@ -66,7 +66,7 @@ def choose_years(season: SeasonArrays, windows: Records, short: Shortfalls) -> R
     chosen["weight"] = np.add.reduceat(np.concatenate(weights), starts)
     opens = group_starts(season.years)
     places, stretches = np.nonzero(season.years[chosen["counted"], None] == season.years[opens])
-    years = chosen[places]
+    years: Records = chosen[places]
     years["counted"] = years["start"] = opens[stretches]
     years["stop"] = np.append(opens[1:], season.years.size)[stretches]
     years["run"] = np.searchsorted(season.run_bounds, years["start"], side="right") - 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from mric.adequacy.kernels.layout import EXTRA_ODDS, LEAST_TILT, MOST_TILT, STEPS_PER_DOUBLING, SeasonArrays
 from mric.adequacy.kernels.luck import RoughModel
-from mric.common.arrays import Bools, Floats, Ints
+from mric.common.arrays import Floats, Ints
 
 _POINTS = 256
 _OFF_ROUND = 0.9371  # keeps round numbers of MW off the edges between steps
@@ -171,27 +171,24 @@ class Rough:
         nearest = abs(self._tilted_means[self._classes] - outages[:, None]).argmin(axis=1)  # the mildest wins a tie
         return DayRisks(hours * day_weights, self._tilts[nearest])
 
-    def _risk_shares(self, shift: float, is_drawn: Bools) -> Floats:
-        """Returns each drawn hour's share of its day's risk. With no risk at all, they share alike."""
+    def _risk_shares(self, shift: float) -> Floats:
+        """Returns each hour's share of its day's risk. With no risk at all, they share alike."""
         risks = np.einsum("ldh,l->dh", self._tails.take(self._places(self._stored, shift)), self._season.probabilities)
-        risks = (risks + 1e-100) * is_drawn
+        risks = (risks + 1e-100) * self._is_hour
         shares: Floats = risks / risks.sum(axis=1, keepdims=True)
         return shares
 
     def anchor_shares(self, lole_days: float) -> Floats:
-        """Returns each hour's share of its day's anchors. Where a gap cuts a day, only the tighter part has any."""
-        bounds = self._season.run_bounds
-        runs = np.searchsorted(bounds, self._tightest, side="right")
-        is_drawn = self._is_hour & (bounds[runs - 1, None] <= self._hours) & (self._hours < bounds[runs, None])
-        parts = np.round(self._risk_shares(self.shift_for(lole_days), is_drawn) * _ANCHOR_PARTS)
-        parts = parts * (1 - _EVEN_SHARE) / _ANCHOR_PARTS + _EVEN_SHARE * is_drawn / is_drawn.sum(axis=1, keepdims=True)
+        """Returns each hour's share of its day's anchors."""
+        by_risk = np.round(self._risk_shares(self.shift_for(lole_days)) * _ANCHOR_PARTS) / _ANCHOR_PARTS
+        parts = (1 - _EVEN_SHARE) * by_risk + _EVEN_SHARE * self._is_hour / self._is_hour.sum(axis=1, keepdims=True)
         shares: Floats = (parts / parts.sum(axis=1, keepdims=True))[self._is_hour]
         return shares
 
-    def model(self, lole_days: float, anchor_shares: Floats, groups: Ints) -> RoughModel:
+    def model(self, lole_days: float, groups: Ints) -> RoughModel:
         """Returns what the kernels need to value a draw of a day, at the perfect capacity that gives a LOLE."""
         season, shift, days = self._season, self.shift_for(lole_days), groups.size
-        shares = self._risk_shares(shift, self._is_hour & (anchor_shares[self._hours] > 0))[self._is_hour]
+        shares = self._risk_shares(shift)[self._is_hour]
 
         def day_means(hourly: Floats) -> Floats:
             means: Floats = np.add.reduceat(hourly * shares, season.day_bounds[:-1], axis=-1)

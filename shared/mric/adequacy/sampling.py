@@ -77,7 +77,7 @@ class Sampler:
         if rough is None or not self.draws_days or len(self.batches.ranges) < _FEWEST_BATCHES_FOR_LUCK:
             return self
         groups = weather.groups[self.season.day_bounds[:-1]]
-        return replace(self, model=rough.model(lole_days, self.plan.anchor_shares, groups))
+        return replace(self, model=rough.model(lole_days, groups))
 
     @property
     def draws_days(self) -> bool:
@@ -101,17 +101,13 @@ class Sampler:
 
     def draws(self, pieces: Ints) -> tuple[Records, Luck | None]:
         if self.draws_days:
-            key, rows = (
-                np.uint64(stream_key(self.seed, "")),
-                (len(self.batches.ranges), self.model.groups.max(initial=0) + 1),
-            )
-            by_day = (
-                each.copy() for each in (self.plan.rates, self.plan.anchor_shares, self.plan.tilts)
-            )  # a stored one is read-only
+            key, plan, model = np.uint64(stream_key(self.seed, "")), self.plan, self.model
+            rows = len(self.batches.ranges), model.groups.max(initial=0) + 1
             luck = Luck(*(np.zeros((count, self.season.chains.size)) for count in rows))
-            return list_draws(
-                self.season, key, *by_day, pieces, self.model, luck
-            ), luck if self.model.groups.size else None
+            # A stored plan's arrays are read-only, for which the kernel would be compiled again.
+            rates, shares, tilts = plan.rates.copy(), plan.anchor_shares.copy(), plan.tilts.copy()
+            found = list_draws(self.season, key, rates, shares, tilts, pieces, model, luck)
+            return found, luck if model.groups.size else None
         draws = np.zeros(pieces[:, SAMPLES].sum(), WINDOW)
         draws["key"] = expand_ranges(pieces[:, FIRST_SAMPLE], pieces[:, SAMPLES])
         draws["batch"] = pieces[:, BATCH].repeat(pieces[:, SAMPLES])

@@ -14,7 +14,15 @@ from mric.adequacy.kernel_inputs import pack_season
 from mric.adequacy.kernels.layout import TICKS_PER_MW, SeasonArrays
 from mric.adequacy.kernels.luck import Luck
 from mric.adequacy.levers import TICKS_PER_LOAD, CapacityLever, Lever, LoadLever
-from mric.adequacy.model import CannotCalibrate, DrawPlan, SeasonOutcome, SeasonSystem, YearRisk, can_be_missed
+from mric.adequacy.model import (
+    CannotCalibrate,
+    DrawPlan,
+    SeasonOutcome,
+    SeasonSystem,
+    YearRisk,
+    can_be_missed,
+    check_target,
+)
 from mric.adequacy.parts import Task, simulate_part
 from mric.adequacy.risk import RiskTotals
 from mric.adequacy.rough import Rough
@@ -138,6 +146,7 @@ def _rough_near(lever: Lever, target_lole_days: float) -> tuple[Rough, list[int]
 
 def _calibrated(prepared: PreparedSystem, lever: Lever, target_lole_days: float, runner: Runner) -> SeasonOutcome:
     season, weather = prepared.season, prepared.weather
+    check_target(target_lole_days, season.probabilities.sum() * season.day_weights.sum())
     rough, guesses = _rough_near(lever, target_lole_days) if has_a_choice(season) else (None, [])
     sampler = prepared.sampler(plan_draws(season, rough, weather, target_lole_days))
     sampler = sampler.with_luck(rough, weather, target_lole_days)

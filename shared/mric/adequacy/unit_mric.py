@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,17 +46,23 @@ def _is_capped(unit: UnitModel) -> bool:
     return unit.capacity_mw > limit_mw(unit) + SHORT_MW
 
 
+def _not_negative(figure: Estimate) -> Estimate:
+    """Rounding, or the correction for luck, can take a figure just below zero."""
+    return figure if figure.value >= 0 else replace(figure, value=0.0)
+
+
 def _less(whole: Estimate | None, missed: Estimate) -> Estimate:
-    """Subtracts, so that neither rounding nor the correction for luck takes a unit below nothing or above its whole."""
+    """Subtracts, so that a unit that is out in every MRI hour cannot come to less than nothing."""
     assert whole is not None
-    left = whole - missed
-    return Estimate(min(max(left.value, 0.0), whole.value), left.deviations, left.left_out)
+    return _not_negative(whole - missed)
 
 
 def _by_generator(fleet: Fleet, missed: list[Estimate]) -> list[Estimate]:
     """Turns the rows of `Impacts.missed` into one for each firm unit and generator."""
     totals = dict.fromkeys((unit.unit_id for unit in fleet.firm + fleet.generators), _ZERO)
-    for unit, figure in zip(fleet.generators + fleet.members, missed, strict=True):
+    outages = len(fleet.generators)
+    totals |= {unit.unit_id: _not_negative(figure) for unit, figure in zip(fleet.generators, missed, strict=False)}
+    for unit, figure in zip(fleet.members, missed[outages:], strict=True):
         totals[unit.unit_id] += figure
     return list(totals.values())
 

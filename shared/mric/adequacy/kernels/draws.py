@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine
-from mric.adequacy.kernels.layout import LOG_ODDS, NO_TILT, OUTAGE, WINDOW, Records, SeasonArrays
+from mric.adequacy.kernels.layout import LOG_ODDS, NO_TILT, OUTAGE, WINDOW, Record, Records, SeasonArrays
 from mric.adequacy.kernels.luck import Luck, RoughModel, add_luck
 from mric.adequacy.kernels.outages import draw_outages, extra_odds, outage_rate, tilt_index
 from mric.adequacy.kernels.streams import scenario_key, stream_address, uniform_pair
@@ -19,10 +19,14 @@ _LARGEST_PRODUCT = 1e250
 
 
 @inlined
-def _run_of(season: SeasonArrays, hour: int, run: int) -> int:
-    while season.run_bounds[run + 1] <= hour:
+def _draw_day(season: SeasonArrays, draw: Record, outages: Records) -> int:
+    """Writes a day's outages, and returns their number. A gap can cut it into several runs."""
+    count, run = 0, draw.run
+    while season.run_bounds[run] < draw.stop:
+        start, stop = max(draw.start, season.run_bounds[run]), min(draw.stop, season.run_bounds[run + 1])
+        count += draw_outages(season, draw.key, draw.anchor, draw.tilt, run, start, stop, outages[count:])
         run += 1
-    return run
+    return count
 
 
 @inlined
@@ -95,29 +99,24 @@ def list_draws(
     steps, by_chain = np.zeros(longest + 1), np.zeros(season.chains.size)
     log_divisors, has_divisors = np.empty(season.days.size), np.zeros(rates.size, np.bool_)
     for piece in range(pieces.shape[0]):
-        first_run, first_sample = 0, np.uint64(pieces[piece, FIRST_SAMPLE])
+        run, first_sample = 0, np.uint64(pieces[piece, FIRST_SAMPLE])
         for day in range(rates.size):
-            opens, closes, tilt = season.day_bounds[day], season.day_bounds[day + 1], tilts[day]
-            first_run = _run_of(season, opens, first_run)
-            hour = season.run_keys[first_run] + np.uint64(opens - season.run_bounds[first_run])
+            start, stop, tilt = season.day_bounds[day], season.day_bounds[day + 1], tilts[day]
+            while season.run_bounds[run + 1] <= start:
+                run += 1
+            hour = season.run_keys[run] + np.uint64(start - season.run_bounds[run])
             stream = stream_address(seed_key, scenario_key(hour, first_sample))
             rounding, turn = uniform_pair(stream)
-            wanted, start = int(rates[day] * pieces[piece, SAMPLES] + rounding), opens
-            if not wanted:
-                continue
-            while not anchor_shares[start]:  # a gap can cut a day in two, and only one part is tilted
-                start += 1
-            run = _run_of(season, start, first_run)
-            stop = min(closes, season.run_bounds[run + 1])
-            if not has_divisors[day]:
+            wanted = int(rates[day] * pieces[piece, SAMPLES] + rounding)
+            if wanted and not has_divisors[day]:
                 _set_log_divisors(season, start, stop, tilt, log_divisors)
-            shares, divisors, has_divisors[day] = anchor_shares[start:stop], log_divisors[start:stop], True
+                has_divisors[day] = True
             for number in range(wanted):
-                draw, turn = draws[count], (turn + _GOLDEN) % 1
+                draw, turn, shares = draws[count], (turn + _GOLDEN) % 1, anchor_shares[start:stop]
                 draw.key, draw.batch = stream_address(stream, np.uint64(number + 1)), pieces[piece, BATCH]
-                draw.run, draw.counted, draw.start, draw.stop = first_run, opens, opens, closes
+                draw.run, draw.counted, draw.start, draw.stop = run, start, start, stop
                 draw.anchor, draw.tilt = start + _anchor(shares, turn), NO_TILT if turn < _UNTILTED_SHARE else tilt
-                found = outages[: draw_outages(season, draw.key, draw.anchor, draw.tilt, run, start, stop, outages)]
+                found, divisors = outages[: _draw_day(season, draw, outages)], log_divisors[start:stop]
                 draw.weight = 1 / (rates[day] * _likelihood_ratio(season, found, start, tilt, shares, divisors, steps))
                 if model.mri_hours.size:
                     add_luck(season, draw, tilt, found, model, by_chain, luck)

@@ -83,7 +83,7 @@ def _add_outages(season: SeasonArrays, start: int, stop: int, shift: int, draw: 
         start += 1
     while start < stop and not _counts(impacts, shift + stop - 1):
         stop -= 1
-    for index in range(draw.count[0] if start < stop else 0):
+    for index in range(draw.used[0] if start < stop else 0):
         outage = draw.outages[index]
         if outage.unit >= season.generators.size:
             break

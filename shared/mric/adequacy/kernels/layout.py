@@ -134,7 +134,7 @@ class Draw(NamedTuple):
     """This holds one draw's outages in one run, and a chain's hours, which are laid end to end from zero."""
 
     outages: Records
-    count: Ints  # its one number says how many of them are in use
+    used: Ints  # its one number says how many of them there are
     steps: Ints  # working space: each hour's change in the quanta on outage
     hours: Ints  # by hour: its place in the season
     lost_mw: Floats  # by hour: the generators' output that is on outage

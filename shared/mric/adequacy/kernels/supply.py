@@ -50,7 +50,7 @@ def lay_lost(season: SeasonArrays, start: int, stop: int, shift: int, draw: Draw
     for shared in range(season.limits.size):
         for hour in range(start, stop):
             draw.passed[shift + hour, shared] = season.profiles[season.limits[shared].offered, hour]
-    for index in range(draw.count[0]):
+    for index in range(draw.used[0]):
         outage = draw.outages[index]
         opens, closes = max(outage.start + 0, start), min(outage.stop + 0, stop)
         if opens >= closes or outage.unit >= season.generators.size:
@@ -88,7 +88,7 @@ def _lay_stores(season: SeasonArrays, start: int, stop: int, shift: int, draw: D
         chain, plan = season.stores[store].chain, season.stores[store].plan
         for hour in range(start, start if max(chain, plan) < 0 else stop):
             trace.available[shift + hour, store] = plan < 0 or season.profiles[plan, hour] > 0
-    index = draw.count[0] - 1
+    index = draw.used[0] - 1
     while index >= 0 and draw.outages[index].unit >= season.generators.size:  # the stores' outages come last
         outage = draw.outages[index]
         for hour in range(max(outage.start + 0, start), min(outage.stop + 0, stop)):
@@ -135,7 +135,7 @@ def draw_chain(season: SeasonArrays, windows: Records, index: int, draw: Draw, t
     if not index or not _share_outages(first, windows[index - 1]):
         while last + 1 < windows.size and _share_outages(first, windows[last + 1]):
             last += 1
-        draw.count[0] = draw_outages(
+        draw.used[0] = draw_outages(
             season, first.key, first.anchor, first.tilt, first.run, first.start, windows[last].stop, draw.outages
         )
     open_stores(season, first, trace)

@@ -52,7 +52,7 @@ def _look_back(
     back = _FIRST_LOOK_BACK_HOURS if stores.size else 0
     while True:
         origin = max(first - back, opens)
-        draw.count[0] = draw_outages(season, asked.key, asked.anchor, asked.tilt, run, origin, stop, draw.outages)
+        draw.used[0] = draw_outages(season, asked.key, asked.anchor, asked.tilt, run, origin, stop, draw.outages)
         lay_window(season, run, origin, stop, -origin, draw, trace)
         spare_mw = season.least_spare_mw[origin:]
         for hour in range(stop - origin):

@@ -48,7 +48,7 @@ def kernel_list(items: list[Item]) -> list[Item]:
 @inlined
 def _draw_run(season: SeasonArrays, sample: int, run: int, draw: Draw) -> tuple[int, int]:
     start, stop = season.run_bounds[run], season.run_bounds[run + 1]
-    draw.count[0] = draw_outages(season, np.uint64(sample), -1, NO_TILT, run, start, stop, draw.outages)
+    draw.used[0] = draw_outages(season, np.uint64(sample), -1, NO_TILT, run, start, stop, draw.outages)
     return start, stop
 
 
