@@ -106,6 +106,15 @@ def paper(folder: NewFolder) -> None:
     typer.echo(f"The paper's 25 units, with synthetic load and profiles, are in {folder}")
 
 
+@example.command("new-england")
+def new_england(folder: NewFolder) -> None:
+    """Write the built-in New England of 2028/29 as an ordinary case. It is synthetic, and its results are estimates."""
+    from mric.synthetic.new_england import write_new_england_case
+
+    write_new_england_case(folder)
+    typer.echo(f"The built-in New England is in {folder}. It is synthetic, and its results are estimates.")
+
+
 _METERS, _ISO = "Meter files", "ISO New England's and NREL's files"
 
 

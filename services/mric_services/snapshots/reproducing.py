@@ -86,12 +86,12 @@ class ReplayContext(SharedContext):
         for listed_in, ids in batch.series.values():
             self._series_ids[listed_in].add(tuple(ids.split(KEY_SEPARATOR)))
 
-    def series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
+    def own_series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
         periods = self._hashes.get(dependency_keys.series(table, ids), {})
         wanted = sorted(periods, key=int) if days is None else periods_of_days(table, days)
         return unpack_series(table, [periods[period] for period in wanted if period in periods], days)
 
-    def series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
+    def own_series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
         return sorted(self._series_ids[dependency_keys.series_ids(table)])
 
 

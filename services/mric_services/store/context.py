@@ -14,10 +14,11 @@ from mric.common.faults import Fault
 from mric.files.rows import Listing
 from mric.files.series import Series
 from mric.graph import dependency_keys
-from mric.graph.step import Node, R, Step, StepContext, T, TracedContext
+from mric.graph.source import SourceContext
+from mric.graph.step import Node, R, Step, T, TracedContext
 from mric.pipeline import STEP_OF_TABLE, STEPS
 from mric.study import Study
-from mric.tables.schema import KEY_SEPARATOR, ResultRow, ResultTable, Row, RowTable, SeriesTable
+from mric.tables.schema import KEY_SEPARATOR, ResultRow, ResultTable, RowTable, SeriesTable
 from mric_services.store.encoding import periods_of_days, read_row, read_study, unpack_series
 from mric_services.store.ingest import Rejection, applied_offsets
 from mric_services.store.keys import KEY_LIST, STUDY_FIELD, Key
@@ -33,7 +34,7 @@ class NotYet(Exception):
     """Something that the step needs has not been sent or worked out. The step runs again when it has."""
 
 
-class RedisContext(StepContext):
+class RedisContext(SourceContext):
     """This context reads the view, and notes each dependency key that is read in `keys_read`.
 
     It keeps what it has read. After a call of `refresh`, each thing is checked against Redis when it is next used.
@@ -58,29 +59,25 @@ class RedisContext(StepContext):
     def set_aside(self, faults: Iterable[Fault]) -> None:
         self.faults_set_aside += faults
 
-    def study(self) -> Study:
+    def own_study(self) -> Study | None:
         self.check_is_wanted()
         self.keys_read.add(name := dependency_keys.STUDY)
         if name not in self._checked:
             self._checked[name] = stored_study(self.view)
         study: Study | None = self._checked[name]
-        if study is None:
-            raise NotYet
         return study
 
-    def all_rows(self, row_type: type[R]) -> list[R]:
-        self.keys_read.add(dependency_keys.table_rows(row_type.table))
-        return self._listing(row_type.table).all()
+    def _without_study(self) -> Exception:
+        return NotYet()
 
-    def rows(self, row_type: type[R], column: str, value: str) -> list[R]:
-        self.keys_read.add(dependency_keys.rows_with(row_type.table, column, value))
-        return self._listing(row_type.table).where(column, value)
+    def _record_read(self, dependency_key: str) -> None:
+        self.keys_read.add(dependency_key)
 
-    def distinct(self, row_type: type[Row], column: str) -> list[str]:
-        self.keys_read.add(dependency_keys.table_rows(row_type.table))
-        return self._listing(row_type.table).distinct(column)
+    @property
+    def _remembered(self) -> dict[object, Any]:
+        return self._checked
 
-    def series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
+    def own_series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
         self.check_is_wanted()
         self.keys_read.add(name := dependency_keys.series(table, ids))
         redis, key = self.view.redis, self.view.key(name)
@@ -105,7 +102,7 @@ class RedisContext(StepContext):
             return [stored[period] for period in wanted if period in stored]
         return [*filter(None, redis.hmget(key, wanted) if wanted else [])]
 
-    def series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
+    def own_series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
         self.keys_read.add(name := dependency_keys.series_ids(table))
         stored = self.view.redis.smembers(self.view.key(name))
         return sorted(tuple(ids.decode().split(KEY_SEPARATOR)) for ids in stored)
@@ -131,8 +128,9 @@ class RedisContext(StepContext):
             self._checked.update({name: kept[name][1] for name in unchecked})
         return [self._checked[name] for name in names]
 
-    def _listing(self, table: RowTable) -> Listing[Any]:
+    def own_listing(self, row_type: type[R]) -> Listing[R]:
         """Returns a copy of the table, brought up to date with the rows that have changed since it was last used."""
+        table = row_type.table
         listing, seen = self._listings.get(table) or (Listing(), 0.0)
         if table not in self._checked:
             redis, name = self.view.redis, dependency_keys.table_rows(table)

@@ -48,7 +48,7 @@ CANCEL_CHECK_S = 0.1
 def build_id() -> str:
     """Returns the format version and a digest of the rules, so that values from other rules are never used."""
     digest = hashlib.sha256()
-    for path in sorted(Path(mric.__file__).parent.rglob("*.py")):
+    for path in sorted(path for kind in ("*.py", "*.json") for path in Path(mric.__file__).parent.rglob(kind)):
         digest.update(path.read_bytes())
     return f"{FORMAT_VERSION}/{digest.hexdigest()[:16]}"
 

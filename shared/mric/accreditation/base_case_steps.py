@@ -17,6 +17,7 @@ from mric.common.arrays import Floats, Ints, group_starts
 from mric.common.faults import BadInput, Fault, hint_for_stray, quote
 from mric.common.packing import digest
 from mric.graph.step import StepContext
+from mric.registry.built_in_steps import fleet_holds_adcrs
 from mric.registry.hour_steps import study_hours
 from mric.registry.hours import gap_fault
 from mric.study import STUDY_FILE
@@ -110,7 +111,9 @@ def target_lole_days(context: StepContext, season: str) -> float | None:
 
 
 def adcrs(context: StepContext, season: str) -> dict[str, dict[str, DrrProfile]]:
-    """Returns the profile of each DRR, by ADCR."""
+    """Returns the profile of each DRR, by ADCR. It has none where a unit of the fleet already counts them all."""
+    if fleet_holds_adcrs(context):
+        return {}
     active = [row.resource_id for row in context.rows(Resource, "kind", ADCR)]
     return {resource_id: adcr_profiles(context, resource_id, season) for resource_id in active}
 

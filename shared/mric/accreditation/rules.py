@@ -70,9 +70,9 @@ def unit_qc_mw(unit: Unit, season: str, facility: Sequence[Unit], limit_mw: floa
     return own_mw(unit) if limit_mw is None or total_mw <= limit_mw else own_mw(unit) * limit_mw / total_mw
 
 
-def credit_columns(credit: Credit, loss_factor: float) -> ResultRow:
+def credit_columns(credit: Credit, loss_factor: float, labels: Sequence[Note] = ()) -> ResultRow:
     """Returns a credit's MCap, rMRI, MRIC and notes. With an MCap of zero, MRIC is zero whatever else is unknown."""
-    notes, expected_mw = credit.notes, credit.expected_mw
+    notes, expected_mw = [*credit.notes, *labels], credit.expected_mw
     if credit.mcap_mw == 0:
         notes, expected_mw = [ZERO_MCAP, *notes], Estimate.exact(0)
     mric = mric_mw(expected_mw, loss_factor)

@@ -42,6 +42,7 @@ from mric.graph.step import StepContext, each_season, step
 from mric.passive import dg, ee
 from mric.passive.classes import ClassCredit, resource_credit
 from mric.passive.steps import asset_holding, dg_asset_faults, dg_output, dg_shape, dg_totals, ee_shape, holdings
+from mric.registry.built_in_steps import estimate_notes, fleet_holds_adcrs, is_lent_unit, peak_forecast_mw
 from mric.registry.findings import MOST_ASSETS_NAMED
 from mric.registry.hour_steps import look_back_notes, sample_day_counts, sample_days, study_look_back
 from mric.registry.hours import few_sample_days_notes
@@ -105,7 +106,8 @@ def simulation(context: StepContext, season: str) -> Simulation | None:
         found = Simulation(_simulation_id(context, season, system, samples), outcome, years, digests, samples, [])
         return with_adjustments(context, season, found, units)
 
-    return run_to_precision(study, run, lambda candidate: _rmri_errors(context, season, candidate))
+    precise = run_to_precision(study, run, lambda candidate: _rmri_errors(context, season, candidate))
+    return replace(precise, notes=[*precise.notes, *estimate_notes(context)])
 
 
 def with_adjustments(context: StepContext, season: str, run: Simulation, units: list[Unit]) -> Simulation:
@@ -151,7 +153,7 @@ def _class_rows(name: str, by_season: dict[str, ClassCredit]) -> Iterator[Result
                 **rmri_columns(credit.rmri),
                 on_peak_max_ratio=credit.max_ratios.get(ON_PEAK),
                 seasonal_peak_max_ratio=credit.max_ratios.get(SEASONAL_PEAK),
-                notes=join_notes([*credit.notes, *credit.no_ratio_notes.values()]),
+                notes=join_notes([*credit.notes, *credit.no_ratio_notes.values(), *credit.labels]),
                 simulation_id=credit.simulation_id,
                 open_to=credit.open_to,
             )
@@ -165,7 +167,7 @@ def class_credit(context: StepContext, name: str) -> dict[str, ClassCredit]:
 def _class_credit(context: StepContext, name: str, season: str) -> ClassCredit:
     run, technology = context.value(simulation, season), name.removeprefix(DG_PREFIX)
     if name in EE_CLASSES:
-        forecast_mw = context.study().season(season).peak_forecast_mw
+        forecast_mw = peak_forecast_mw(context, season)
         credit = ee.class_credit(context.value(ee_shape, name)[season], mri_hours(run), forecast_mw)
     elif name in DG_CLASSES:
         totals, shape = context.value(dg_totals, technology)[season], context.value(dg_shape, technology)[season]
@@ -173,7 +175,7 @@ def _class_credit(context: StepContext, name: str, season: str) -> ClassCredit:
     else:
         units = [unit for unit in context.all_rows(Unit) if unit_class(unit) == name]
         credit = rules.unit_class_credit(units, season, run)
-    return rules.with_simulation(credit, run)
+    return replace(rules.with_simulation(credit, run), labels=estimate_notes(context))
 
 
 def current_class_credit(context: StepContext, name: str, season: str) -> ClassCredit:
@@ -192,28 +194,34 @@ def loss_factor_of(context: StepContext, subject: Resource | Unit) -> float:
 class Accredited:
     rows: list[ResultRow]
     component_rows: list[ResultRow]
+    is_listed: bool = True  # a unit that the built-in system lends is nobody's, and would bury the case's own
 
 
 @step(
     resource_and_unit_ids,
-    {ACCREDITATION: lambda _, result: result.rows, COMPONENTS: lambda _, result: result.component_rows},
+    {
+        ACCREDITATION: lambda _, result: result.rows if result.is_listed else (),
+        COMPONENTS: lambda _, result: result.component_rows if result.is_listed else (),
+    },
 )
 def accreditation(context: StepContext, resource_id: str) -> Accredited:
-    subject, result = resource_or_unit(context, resource_id), Accredited([], [])
+    subject, result = resource_or_unit(context, resource_id), Accredited([], [], not is_lent_unit(context, resource_id))
     if subject is None:
         return result
-    loss_factor = loss_factor_of(context, subject)
+    loss_factor, labels = loss_factor_of(context, subject), estimate_notes(context)
     for season in SEASONS:
         run = context.value(simulation, season)
         credit = season_credit(context, subject, season, run)
         shared: ResultRow = {"resource_id": resource_id, "season": season}
         shared |= {"simulation_id": run and run.simulation_id, "preview": credit.is_preview}
         about = {"kind": subject.kind, "participant_id": subject.participant_id, "qc_mw": credit.qc_mw}
-        figures = rules.credit_columns(credit.whole, loss_factor)
+        figures = rules.credit_columns(credit.whole, loss_factor, labels)
         sellable_mw = rules.sellable_mw(figures["mric_mw"], credit.qc_mw, context.study().transition_year)
         result.rows.append(ACCREDITATION.row(**shared, **about, **figures, sellable_mw=sellable_mw))
         result.component_rows.extend(
-            COMPONENTS.row(**shared, component=name, dcap_mw=part.dcap_mw, **rules.credit_columns(part, loss_factor))
+            COMPONENTS.row(
+                **shared, component=name, dcap_mw=part.dcap_mw, **rules.credit_columns(part, loss_factor, labels)
+            )
             for name, part in sorted(credit.components.items())
         )
     return result
@@ -239,7 +247,8 @@ def season_credit(
     if subject.kind == ADCR:
         notes += few_sample_days_notes(context.value(sample_days, season), sample_day_counts(context))
         drrs = adcr_profiles(context, subject.resource_id, season)
-        return rules.adcr_credit(subject, season, drrs, run, context.study().loss_factor, notes)
+        credit = rules.adcr_credit(subject, season, drrs, run, context.study().loss_factor, notes)
+        return replace(credit, is_preview=False) if fleet_holds_adcrs(context) else credit
     held, parts = context.value(holdings, subject.resource_id)[season], {}
     for name, drv_mw in held.drv_mw.items():
         parts[name] = ee.credit(drv_mw, subject.kind, current_class_credit(context, name, season))

@@ -20,6 +20,7 @@ from mric.common.credit import Credit
 from mric.common.losses import with_losses
 from mric.common.notes import FILLED_DAYS, NO_DONOR, NO_SAMPLE_DAYS, OUTSIZED_DRR, SOME_HOURS_UNSAMPLED, Note
 from mric.files.series import Series
+from mric.tables.active import SIZE_CLASSES, ClassShapeHour
 
 HOURS_IN_PROFILE = 24
 OUTSIZED_MULTIPLE = 5  # of a DRR's highest offer or dispatch
@@ -127,6 +128,13 @@ def own_pool(participant_id: str) -> str:
     return f"the DRRs of participant {participant_id}"
 
 
+def class_shape_pool(size_class: str) -> str:
+    return f"the region's class shape for {size_class} DRRs"
+
+
+SHAPE_POOLS = {name: class_shape_pool(name.replace("_", " ")) for name in SIZE_CLASSES}
+
+
 def is_outsized(days: Sequence[OfferedDay], delivery: DrrDelivery) -> bool:
     """Returns whether DRAs of no stated size give a DRR an MCap over five times its highest offer or dispatch (ours).
 
@@ -141,8 +149,8 @@ def is_outsized(days: Sequence[OfferedDay], delivery: DrrDelivery) -> bool:
 def summed_days(days: Sequence[OfferedDay], delivery: DrrDelivery, participant_id: str | None) -> DrrDays:
     """Returns a DRR's sample days summed by day type, with the pools of DRRs that may fill its missing days.
 
-    Active demand memo, section 5: first its participant's DRRs, and then those of its size class. Falling back on all
-    complete DRRs is ours.
+    Active demand memo, section 5: first its participant's DRRs, and then those of its size class. Falling back on the
+    class's given shape, and then on all complete DRRs, is ours.
     """
     by_day_type = {}
     for day_type in DAY_TYPES:
@@ -151,20 +159,32 @@ def summed_days(days: Sequence[OfferedDay], delivery: DrrDelivery, participant_i
         total_mw = sum(present, np.zeros(HOURS_IN_PROFILE))
         by_day_type[day_type] = OwnDays(total_mw, len(present), len(of_type) - len(present))
     own = [] if participant_id is None else [own_pool(participant_id)]
-    pools = [*own, f"the DRRs of the class {delivery.size_class}", "all complete DRRs"]
+    pools = [
+        *own,
+        f"the DRRs of the class {delivery.size_class}",
+        class_shape_pool(delivery.size_class),
+        "all complete DRRs",
+    ]
     outsized = is_outsized(days, delivery)
     notes = [*delivery.notes, OUTSIZED_DRR] if outsized else delivery.notes
     return DrrDays(delivery.mcap_mw, by_day_type, pools, notes, participant_id, outsized)
 
 
-def donors_by_pool(drrs: Mapping[str, DrrDays], day_type: str) -> dict[str, dict[str, DrrDays]]:
-    """Returns the donors of each pool that has any, by id. A donor has an MCap above zero and no missing day."""
+def donors_by_pool(
+    drrs: Mapping[str, DrrDays], day_type: str, given: Container[str] = (), is_whole_region: bool = True
+) -> dict[str, dict[str, DrrDays]]:
+    """Returns the donors of each pool that has any, by id. A donor has an MCap above zero and no missing day.
+
+    `given` are the pools that have a class shape. With one, nobody need take from an outsized DRR. Nor do the DRRs of
+    a part of the region stand for their class (ours).
+    """
     donors: dict[str, dict[str, DrrDays]] = defaultdict(dict)
     for drr_id, days in drrs.items():
-        own = days.by_day_type[day_type]
-        if days.mcap_mw > 0 and own.present > 0 and not own.missing:
+        own, has_shape = days.by_day_type[day_type], any(pool in given for pool in days.pools)
+        if days.mcap_mw > 0 and own.present > 0 and not own.missing and not (has_shape and days.is_outsized):
+            is_private = days.is_outsized or (has_shape and not is_whole_region)
             for pool in days.pools:
-                if not days.is_outsized or pool == own_pool(days.participant_id or ""):
+                if pool == own_pool(days.participant_id or "") or not (is_private or pool in SHAPE_POOLS.values()):
                     donors[pool][drr_id] = days
     return dict(donors)
 
@@ -181,6 +201,15 @@ def donor_shape(donors: Collection[DrrDays], day_type: str) -> DonorShape:
     profile_mw = sum((own.total_mw / own.present for own in own_days), np.zeros(HOURS_IN_PROFILE))
     readers = disclosure.open_to((days.participant_id, days.mcap_mw) for days in donors)
     return DonorShape(profile_mw / sum(days.mcap_mw for days in donors), readers)
+
+
+def class_shapes(rows: Iterable[ClassShapeHour], day_type: str) -> dict[str, DonorShape]:
+    """Returns, by pool, each shape that one season's rows give in every hour of a day type."""
+    shares: dict[str, Floats] = defaultdict(lambda: np.full(HOURS_IN_PROFILE, np.nan))
+    for row in rows:
+        if row.day_type == day_type:
+            shares[SHAPE_POOLS[row.size_class]][row.hour_ending - 1] = row.share
+    return {pool: DonorShape(own, disclosure.ALL) for pool, own in shares.items() if not np.isnan(own).any()}
 
 
 def first_pool(pools: Sequence[str], with_donors: Container[str]) -> str | None:

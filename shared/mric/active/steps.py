@@ -14,6 +14,7 @@ from mric.common.calendar import DAY_TYPES, SEASONS
 from mric.common.disclosure import ALL, NONE
 from mric.files.series import Series
 from mric.graph.step import StepContext, each_season, step
+from mric.registry.built_in_steps import fleet_holds_adcrs
 from mric.registry.hour_steps import sample_days, study_look_back
 from mric.registry.membership import in_force_of_sorted
 from mric.registry.membership_steps import assigned_drrs, dras_ever, drr_held_since, drr_on, drrs_of, find_resource
@@ -135,13 +136,22 @@ def donors(context: StepContext, season: str) -> dict[str, dict[str, dict[str, D
     """Returns the record behind `donor_shapes`: the donors by day type, pool and id."""
     drr_ids = assigned_drrs(context)
     drrs = {name: days[season] for name, days in zip(drr_ids, context.values(drr_days, drr_ids), strict=True)}
-    return {day_type: profiles.donors_by_pool(drrs, day_type) for day_type in DAY_TYPES}
+    is_whole_region = not fleet_holds_adcrs(context)
+    return {
+        kind: profiles.donors_by_pool(drrs, kind, _class_shapes(context, season, kind), is_whole_region)
+        for kind in DAY_TYPES
+    }
+
+
+def _class_shapes(context: StepContext, season: str, day_type: str) -> dict[str, DonorShape]:
+    return profiles.class_shapes(context.rows(tables.ClassShapeHour, "season", season), day_type)
 
 
 @step(each_season)
 def donor_shapes(context: StepContext, season: str) -> dict[str, dict[str, DonorShape]]:
     return {
         day_type: {pool: profiles.donor_shape(drrs.values(), day_type) for pool, drrs in pools.items()}
+        | _class_shapes(context, season, day_type)
         for day_type, pools in donors(context, season).items()
     }
 

@@ -177,7 +177,7 @@ def _with_parts(case: cases.Case, study: Mapping[str, Any] | None, parts: dict[s
 
 def changed_study(study: Study | None, *changes: Mapping[str, Any]) -> Study:
     """Returns a changed study, or raises BadInput. A section keeps the settings that a change leaves out."""
-    settings = study.model_dump() if study else {}
+    settings = study.model_dump(exclude_unset=True) if study else {}
     for change in changes:
         settings = _merged(settings, change)
     return parse_study(settings)

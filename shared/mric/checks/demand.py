@@ -16,6 +16,7 @@ from mric.common.faults import Fault, counted, quote
 from mric.graph.memory import CaseContext
 from mric.passive import ee
 from mric.passive.steps import dg_shape, dg_totals, ee_shape
+from mric.registry.built_in_steps import peak_forecast_mw
 from mric.registry.hour_steps import sample_days, study_hours, study_look_back
 from mric.registry.membership import ee_class, in_force, positions_in_force
 from mric.registry.membership_steps import assigned_drrs, dg_assets_with
@@ -201,7 +202,7 @@ def technologies_without_a_profile(context: CaseContext) -> Iterator[Fault]:
 
 
 def seasonal_peak_without_a_forecast(context: CaseContext) -> Iterator[Fault]:
-    lacking = [season for season in SEASONS if context.study().season(season).peak_forecast_mw is None]
+    lacking = [season for season in SEASONS if peak_forecast_mw(context, season) is None]
     for resource in context.rows(Resource, "kind", SEASONAL_PEAK) if lacking else []:
         message = (
             f"{quote(resource.resource_id)} has no Seasonal Peak Hours without peak_forecast_mw "

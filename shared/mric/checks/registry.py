@@ -111,7 +111,7 @@ def unknown_zones(context: CaseContext) -> Iterator[Fault]:
         {name for id_column in id_columns for name in _names(context, id_column)}
         for id_columns in (_SUPPLY_ZONES, _INTERFACE_ENDS)
     )
-    for id_column, targets in ZONES if context.series_ids(STUDY_LOAD) else []:
+    for id_column, targets in ZONES if context.own_series_ids(STUDY_LOAD) else []:
         yield from _unknown(context, id_column, targets, {SYSTEM_ZONE, *(supplied & joined)}, "")
 
 

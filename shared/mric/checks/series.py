@@ -13,6 +13,7 @@ from mric.common.calendar import SEASONS
 from mric.common.faults import Fault, in_hours
 from mric.files.series import Series
 from mric.graph.memory import CaseContext
+from mric.registry.built_in_steps import stand_in_notes, with_past_load
 from mric.registry.hour_steps import study_look_back
 from mric.tables import accreditation
 from mric.tables.accreditation import STUDY_LOAD
@@ -64,9 +65,11 @@ def uncovered_look_backs(context: CaseContext) -> Iterator[Fault]:
     has_drrs, has_dg = (bool(context.all_rows(row_type)) for row_type in (Drr, DgAsset))
     if not (has_drrs or has_dg) or has_errors(context, SYSTEM_LOAD):
         return
-    known = context.series(SYSTEM_LOAD).times
     for season in SEASONS:
         years = study_look_back(context, season)[0 if has_drrs else -1 :]
+        own = context.series(SYSTEM_LOAD)
+        yield from (on_table(SYSTEM_LOAD, season, note.text) for note in stand_in_notes(context, own, years))
+        known = with_past_load(context, own, years).times
         lacking = [
             f"{count:,} of the {len(year.hours):,} hours of {season} {year.year}"
             for year in years

@@ -15,6 +15,7 @@ from mric.common.faults import Fault, counted, quote
 from mric.graph.memory import CaseContext
 from mric.registry.hour_steps import study_hours
 from mric.registry.membership import own_class, unit_class
+from mric.study import HOW_TO_GET_A_SYSTEM
 from mric.tables.accreditation import OUTAGE_RATES, STUDY_LOAD, Facility, PlannedOutage, Unit, WeatherYear
 from mric.tables.market import ClassRating, UnitEford
 from mric.tables.registry import Resource
@@ -26,9 +27,10 @@ TOTAL_TOLERANCE = 0.03  # a region's load may include losses that its zones' do 
 
 def seasons_without_study_load(context: CaseContext) -> Iterator[Fault]:
     has_subjects = any(context.all_rows(row_type) for row_type in (Resource, Unit))
+    remedy = "" if context.series_ids(STUDY_LOAD) else f"; {HOW_TO_GET_A_SYSTEM}"
     for season in SEASONS if has_subjects and not has_errors(context, STUDY_LOAD) else ():
         if not len(context.value(study_hours, season).hours):
-            yield on_table(STUDY_LOAD, season, f"has no hour in {season}, so that season has no rMRI or MRIC")
+            yield on_table(STUDY_LOAD, season, f"has no hour in {season}, so that season has no rMRI or MRIC{remedy}")
 
 
 def _zone_hours(context: CaseContext) -> dict[str, Ints]:

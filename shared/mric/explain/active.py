@@ -7,7 +7,7 @@ import numpy as np
 
 from mric.active.performance import SOURCES, DraPerformance, DrrEvent, dra_mcap_hour, dra_mcap_mw
 from mric.active.profiles import HOURS_IN_PROFILE, NO_OFFER, DrrProfile, OfferedDay, first_pool
-from mric.active.steps import adcr_profiles, donors, dra_performance, drr_days, drr_history, offered_days
+from mric.active.steps import adcr_profiles, donor_shapes, donors, dra_performance, drr_days, drr_history, offered_days
 from mric.common import clock
 from mric.common.arrays import Floats
 from mric.common.calendar import DAY_TYPES
@@ -197,8 +197,8 @@ def _filling_step(season: ResourceSeason, drrs: list[DrrRecords]) -> ExplainedSt
     lacking = [(name, kind, own) for name in summed for kind, own in summed[name].by_day_type.items() if own.missing]
     every_donor, rows = donors(season.context, season.name) if lacking else {}, []
     for drr_id, day_type, own in lacking:
-        pool = first_pool(summed[drr_id].pools, every_donor[day_type])
-        donor_ids = list(every_donor[day_type][pool]) if pool else []
+        pool = first_pool(summed[drr_id].pools, season.context.value(donor_shapes, season.name)[day_type])
+        donor_ids = list(every_donor[day_type].get(pool or "", ()))
         named = [name for name in donor_ids if season.viewer.sees(Drr, name, season.as_of)]
         of_donors = len(donor_ids), ", ".join(named) or None, len(donor_ids) - len(named)
         rows.append((drr_id, day_type, own.missing, own.missing + own.present, pool, *of_donors))
@@ -207,7 +207,8 @@ def _filling_step(season: ResourceSeason, drrs: list[DrrRecords]) -> ExplainedSt
         text = (
             "A day is missing if the DRR was not yet assigned, or had no dispatch in that season-year. It takes the "
             "donors' summed profile × this DRR's MCap ÷ their summed MCap. Donors have no missing day, and are the "
-            "participant's own if it has any. With no donor, the DRR's other days stand for it."
+            "participant's own if it has any. A class shape stands for donors that the case lacks. With neither, the "
+            "DRR's other days stand for it."
         )
     columns = "drr_id day_type missing_days sample_days filled_from donors donor_ids unnamed_donors"
     tables = [evidence("filled_days", "What was filled in, and from whom", columns, rows)] if rows else []

@@ -16,7 +16,7 @@ from mric.common.calendar import DAY_TYPES, SEASONS, WEEKDAY, SeasonYear, in_sea
 from mric.common.faults import BadInput, Fault
 from mric.explain.model import Box, DaysDispatched, FleetAnalyses, OfferedHour, Rated, SampleSize, figure
 from mric.graph.step import StepContext
-from mric.registry.hour_steps import sample_day_counts, study_look_back, system_load
+from mric.registry.hour_steps import look_back_load, sample_day_counts, study_look_back
 from mric.registry.hours import load_in, pick_sample_days
 from mric.registry.membership import in_force_where
 from mric.registry.membership_steps import Viewer, drrs_of
@@ -60,7 +60,8 @@ class FleetOffers:
         self.context, self.season = viewer.context, season
         study = self.context.study()
         self._look_backs = sorted({*LOOK_BACKS_COMPARED, study.look_back_years})
-        self._load = load_in(system_load(self.context), look_back(season, study.as_of, self._look_backs[-1]))
+        years = look_back(season, study.as_of, self._look_backs[-1])
+        self._load = load_in(look_back_load(self.context, years), years)
         self._days = np.unique(clock.local_days(self._load.times))
         starts = clock.first_hours(self._days)
         hours = expand_ranges(starts, clock.first_hours(self._days + 1) - starts)

@@ -40,6 +40,13 @@ class Series:
     def where(self, keep: Bools) -> "Series":
         return self if keep.all() else Series(self.table, self.times[keep], self.columns[:, keep])
 
+    def filled_from(self, other: "Series") -> "Series":
+        """Returns this series, with the other's values in any interval that it lacks."""
+        if not len(self):
+            return other
+        times, firsts = np.unique(np.concatenate([self.times, other.times]), return_index=True)
+        return Series(self.table, times, np.hstack([self.columns, other.columns])[:, firsts])
+
     def on_days(self, days: Ints) -> "Series":
         edges = day_edges(self.table, days)
         starts, stops = np.searchsorted(self.times, edges).T

@@ -2,49 +2,48 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 from mric.common.arrays import Ints
 from mric.common.faults import BadInput, Fault
 from mric.common.progress import Progress, silent
 from mric.files.case import Case
+from mric.files.rows import Listing
 from mric.files.series import Series
 from mric.graph import dependency_keys
-from mric.graph.step import Node, R, Step, StepContext, T, TracedContext
+from mric.graph.source import SourceContext
+from mric.graph.step import Node, R, Step, T, TracedContext
 from mric.study import STUDY_FILE, Study
-from mric.tables.schema import Row, SeriesTable
+from mric.tables.schema import SeriesTable
 
 
-class CaseContext(StepContext):
+class CaseContext(SourceContext):
     """This context takes its inputs from a case, and leaves it to a subclass where the values come from."""
 
     case: Case
 
-    def study(self) -> Study:
-        if self.case.study is None:
-            raise BadInput(Fault("is required", file=STUDY_FILE))
+    def own_study(self) -> Study | None:
         return self.case.study
 
-    def all_rows(self, row_type: type[R]) -> list[R]:
-        self._record_read(dependency_keys.table_rows(row_type.table))
-        return self.case.keyed(row_type.table).listing.all()
+    def _without_study(self) -> Exception:
+        return BadInput(Fault("is required", file=STUDY_FILE))
 
-    def rows(self, row_type: type[R], column: str, value: str) -> list[R]:
-        self._record_read(dependency_keys.rows_with(row_type.table, column, value))
-        return self.case.keyed(row_type.table).listing.where(column, value)
+    def own_listing(self, row_type: type[R]) -> Listing[R]:
+        return self.case.keyed(row_type.table).listing
 
-    def distinct(self, row_type: type[Row], column: str) -> list[str]:
-        self._record_read(dependency_keys.table_rows(row_type.table))
-        return self.case.keyed(row_type.table).listing.distinct(column)
-
-    def series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
+    def own_series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
         self._record_read(dependency_keys.series(table, ids))
         series = self.case.series(table).series(ids)
         return series if days is None else series.on_days(days)
 
-    def series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
+    def own_series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
         self._record_read(dependency_keys.series_ids(table))
         return self.case.series(table).ids()
+
+    @cached_property
+    def _remembered(self) -> dict[object, Any]:
+        return {}
 
     def _record_read(self, dependency_key: str) -> None:
         """Does nothing, unless a subclass traces what each step reads."""

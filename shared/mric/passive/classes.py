@@ -52,6 +52,7 @@ class ClassCredit:
     no_ratio_notes: dict[str, Note] = field(default_factory=dict)
     open_to: str = ALL
     with_own: dict[str, "ClassCredit"] = field(default_factory=dict)  # as for `DgTotals`
+    labels: list[Note] = field(default_factory=list)  # notes that are no reason for a missing rMRI
 
     def of_participant(self, participant_id: str | None) -> "ClassCredit":
         return self.with_own.get(participant_id or "", self)

@@ -13,6 +13,7 @@ from mric.passive import dg, ee
 from mric.passive.classes import ClassShape, DgHolding, Holdings, resource_holdings
 from mric.passive.dg import PV, DgCapability, DgOutput, DgTotals
 from mric.passive.technology import Member, class_totals, counted_for
+from mric.registry.built_in_steps import peak_forecast_mw
 from mric.registry.findings import notes_of_assets
 from mric.registry.hour_steps import dg_hours, study_hours, study_look_back
 from mric.registry.membership import EE_CLASSES, sector_and_end_use
@@ -38,7 +39,7 @@ def ee_shape(context: StepContext, name: str) -> dict[str, ClassShape]:
     weather, shapes = context.series(WEATHER) if ee.is_weather_sensitive(sector, end_use) else None, {}
     for season, study in context.by_season(study_hours).items():
         load_mw = ee.class_load_mw(known_hours, known_mw, weather, study.hours)
-        forecast_mw = context.study().season(season).peak_forecast_mw
+        forecast_mw = peak_forecast_mw(context, season)
         shapes[season] = ee.class_shape(study, load_mw, forecast_mw, takes_weather=weather is not None)
     return shapes
 

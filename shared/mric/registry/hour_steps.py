@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from mric.common.arrays import Ints
-from mric.common.calendar import WEEKDAY, WEEKEND, SeasonYear, look_back
+from mric.common.calendar import WEEKDAY, WEEKEND, WINTER, SeasonYear, look_back
 from mric.common.notes import Note
 from mric.files.series import Series
 from mric.graph.step import StepContext, each_season, step
 from mric.registry import hours
+from mric.registry.built_in_steps import peak_forecast_mw, stand_in_notes, with_past_load
 from mric.registry.hours import DgHours, SampleDay, StudyHours
 from mric.tables.accreditation import STUDY_LOAD
 from mric.tables.registry import SAMPLE_DAYS, SYSTEM_LOAD
@@ -25,6 +26,11 @@ def study_look_back(context: StepContext, season: str) -> list[SeasonYear]:
     return look_back(season, study.as_of, study.look_back_years)
 
 
+def look_back_load(context: StepContext, years: list[SeasonYear]) -> Series:
+    """Returns the load by which accreditation picks days and hours of these seasons."""
+    return with_past_load(context, system_load(context), years)
+
+
 def sample_day_counts(context: StepContext) -> dict[str, int]:
     study = context.study()
     return {WEEKDAY: study.weekday_sample_days, WEEKEND: study.weekend_sample_days}
@@ -38,20 +44,24 @@ def _sample_day_rows(season: str, by_type: dict[str, list[SampleDay]]) -> Iterat
 
 @step(each_season, {SAMPLE_DAYS: _sample_day_rows})
 def sample_days(context: StepContext, season: str) -> dict[str, list[SampleDay]]:
-    load = hours.load_in(system_load(context), study_look_back(context, season))
+    years = study_look_back(context, season)
+    load = hours.load_in(look_back_load(context, years), years)
     counts = sample_day_counts(context)
     return {kind: hours.pick_sample_days(load.times, load.values, kind, count) for kind, count in counts.items()}
 
 
 @step(each_season)
 def look_back_notes(context: StepContext, season: str) -> list[Note]:
-    return hours.provisional_notes(context.series(SYSTEM_LOAD), study_look_back(context, season))
+    own, years = context.series(SYSTEM_LOAD), study_look_back(context, season)
+    return [*hours.provisional_notes(with_past_load(context, own, years), years), *stand_in_notes(context, own, years)]
 
 
 @step(each_season)
 def dg_hours(context: StepContext, season: str) -> DgHours:
-    study = context.study()
-    return hours.pick_dg_hours(system_load(context), season, study.as_of, study.season(season).peak_forecast_mw)
+    as_of = context.study().as_of
+    # The profiles' year is the last whose end has load, and that may be in the winter under way.
+    years = [*study_look_back(context, season), SeasonYear(WINTER, as_of.year - 1)]
+    return hours.pick_dg_hours(look_back_load(context, years), season, as_of, peak_forecast_mw(context, season))
 
 
 @step(each_season)

@@ -87,8 +87,10 @@ def without_few_donors(changed: Overlay, participant_id: str) -> None:
         for season, days in by_season.items():
             had = stored[drr_id][season].confidential if drr_id in stored else []
             if days.participant_id == participant_id and (new := {*found[season].confidential} - {*had}):
+                public = profiles.SHAPE_POOLS.values()
                 shapes = {
-                    kind: {} if kind in new else pools for kind, pools in changed.value(donor_shapes, season).items()
+                    kind: {pool: shape for pool, shape in pools.items() if kind not in new or pool in public}
+                    for kind, pools in changed.value(donor_shapes, season).items()
                 }
                 found[season] = profiles.filled_profile(days, shapes)
         changed.override(drr_profile, drr_id, found)

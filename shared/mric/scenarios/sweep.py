@@ -56,6 +56,8 @@ class BaseCaseCache(MemoryContext):
         tables = {name for name, rows in scenario.tables.items() if rows is not self.case.tables[name]}
         own = self.case.study
         settings = [name for name in Study.model_fields if getattr(scenario.study, name) != getattr(own, name)]
+        if "system" in settings:  # it decides what any table holds
+            return list(self._readers)
         of_tables = [key for key in self._readers if dependency_keys.table_of(key) in tables]
         return [*of_tables, *(_SETTING + name for name in settings)]
 

@@ -7,10 +7,10 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 from mric.common import clock
-from mric.common.calendar import LOOK_BACK_YEARS, SAMPLE_DAY_COUNTS, SUMMER, WEEKDAY, WEEKEND
+from mric.common.calendar import LOOK_BACK_YEARS, SAMPLE_DAY_COUNTS, SEASONS, SUMMER, WEEKDAY, WEEKEND
 from mric.common.faults import BadInput, Fault, quote, suggest
 from mric.common.text import decoded
 from mric.study.market import MarketSettings
@@ -53,6 +53,9 @@ class ZonalSettings(Section):
 
 
 STUDY_FILE = "study.toml"
+NEW_ENGLAND = "new-england"
+HOW_TO_GET_A_SYSTEM = f'for an estimate on the built-in system, put system = "{NEW_ENGLAND}" at the top of {STUDY_FILE}'
+RELIEF_SETTINGS = {"tie_benefits_mw", "op4_relief_mw"}
 
 
 def _from_iso(value: object) -> object:
@@ -113,6 +116,11 @@ class Study(Section):
     starting_charge: float = Field(
         1.0, ge=0, le=1, description="The share of its energy that storage opens a run with."
     )
+    system: Literal["new-england"] | None = Field(
+        None,
+        description="`new-england` gives whatever the case lacks of the fleet, the weather years and the class shapes, "
+        "with the ISO's calibration, relief and peak forecasts. Results are then estimates.",
+    )
     summer: SeasonSettings = SeasonSettings.model_validate({})
     winter: SeasonSettings = SeasonSettings.model_validate({})
     compare: CompareSettings = CompareSettings.model_validate({})
@@ -120,12 +128,24 @@ class Study(Section):
     settlement: SettlementSettings = SettlementSettings.model_validate({})
     zonal: ZonalSettings = ZonalSettings.model_validate({})
 
+    @model_serializer(mode="wrap")
+    def _without_what_is_lent(self, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """Leaves out the defaults that the built-in system replaces, which would be read back as choices."""
+        settings = dump(self)
+        if self.system:
+            for name in {"calibrate_by"} - self.model_fields_set:
+                settings.pop(name, None)
+            for season in SEASONS:
+                for name in RELIEF_SETTINGS - self.season(season).model_fields_set:
+                    settings.get(season, {}).pop(name, None)
+        return settings
+
     def season(self, season: str) -> SeasonSettings:
         return self.summer if season == SUMMER else self.winter
 
     def with_settings(self, changes: Mapping[str, object], source: str) -> "Study":
         """Returns a changed study. A name may be dotted, as in `summer.target_lole`, and None changes nothing."""
-        settings = self.model_dump()
+        settings = self.model_dump(exclude_unset=True)
         for name, value in changes.items():
             if value is not None:
                 *sections, last = name.split(".")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from datetime import date
 
-from mric.common.calendar import DAY_TYPES
+from mric.common.calendar import DAY_TYPES, SEASONS
 from mric.tables.columns import ASSET_ID, DAY_TYPE, DRR_ID, HOUR_OF_DAY, INTERVAL, OPEN_TO, SEASON, value_column
-from mric.tables.kinds import AMOUNT, DAY, ID, INSTANT, NUMBER, WHOLE, Choice, Whole
+from mric.tables.kinds import AMOUNT, DAY, ID, INSTANT, NUMBER, SHARE, WHOLE, Choice, Whole
 from mric.tables.schema import Column, Owned, ResultTable, Row, Sender, SeriesTable, column
 
 
@@ -39,6 +39,19 @@ class StandingOffer(Row, table="standing_offers", service="active", sender=Sende
         if self.last_hour_ending < self.first_hour_ending:
             problem = f"'{self.last_hour_ending}' is before first_hour_ending, {self.first_hour_ending}"
             yield "last_hour_ending", f"{problem}; an offer that passes midnight takes two rows"
+
+
+LARGE_SINGLE, OTHER_SIZES = SIZE_CLASSES = ("large_single", "other")
+
+
+class ClassShapeHour(Row, table="class_shapes", service="active", sender=Sender.OPERATOR):
+    """Each row is an hour of the region's mean profile of a class of DRRs, which fills a new DRR's missing days."""
+
+    size_class: str = column(Choice(SIZE_CLASSES), "A large single DRR has one DRA, and 5 MW or more.", key=True)
+    season: str = column(Choice(SEASONS), "The season.", key=True)
+    day_type: str = column(Choice(DAY_TYPES), "Holidays are `weekend` days.", key=True)
+    hour_ending: int = column(_HOUR_ENDING, "A shape counts once it has all 24.", key=True)
+    share: float = column(SHARE, "The profile, as a share of MCap.")
 
 
 OFFERS = SeriesTable("offers", service="active", sender=Sender.HOLDER).holds(

@@ -1,5 +1,6 @@
 """These tables say who belongs to whom, and hold the meter reads and the load that all resources share."""
 
+from collections.abc import Iterator
 from datetime import date
 
 from mric.common.calendar import PEAK_KINDS, WINTER
@@ -8,6 +9,7 @@ from mric.tables.kinds import AMOUNT, DAY, FLAG, ID, NUMBER, TEXT, WHOLE, Choice
 from mric.tables.schema import QUALITY, SYSTEM_ZONE, Column, Open, Owned, ResultTable, Row, Sender, SeriesTable, column
 
 ADCR = "adcr"
+BUILT_IN_PREFIX = "new-england."  # of the ids of the built-in system's units and profiles
 TECHNOLOGIES = ("pv", "fuel_cell", "gas_turbine", "steam_turbine", "storage", "load_management", "other")
 SECTORS = ("residential", "commercial")
 END_USES = ("lighting", "hvac", "motors_drives", "process", "refrigeration", "custom")
@@ -23,6 +25,10 @@ class Resource(Row, table="resources", service="active", sender=Sender.HOLDER):
     zone: str = column(ID, "Its zone.", default=SYSTEM_ZONE)
     summer_qc_mw: float | None = column(AMOUNT, "Qualified capacity as submitted.", default=None)
     winter_qc_mw: float | None = column(AMOUNT, "Qualified capacity as submitted.", default=None)
+
+    def contradictions(self) -> Iterator[tuple[str, str]]:
+        if self.resource_id.startswith(BUILT_IN_PREFIX):
+            yield "resource_id", f"begins with '{BUILT_IN_PREFIX}', which is kept for the built-in system's units"
 
     def submitted_qc_mw(self, season: str) -> float | None:
         return self.winter_qc_mw if season == WINTER else self.summer_qc_mw

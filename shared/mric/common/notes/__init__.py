@@ -56,7 +56,9 @@ CONFIDENTIAL = _any.note("confidential", "so few participants make up these figu
 NO_EVENTS = _any.note("no_events", "no simulated hour is short, so there is no mean event")
 NO_MRI_HOURS = _any.note("no_mri_hours", "no simulated hour is short, so the season has no rMRI")
 NO_STANDARD_ERROR = _any.note("no_standard_error", "there are too few samples to tell the sampling error")
-NO_STUDY_LOAD = _any.note("no_study_load", "the season has no study_load")
+NO_STUDY_LOAD = _any.note(
+    "no_study_load", 'the season has no study_load, which system = "new-england" in the study would give'
+)
 NOT_YET_SIMULATED = _any.note("not_yet_simulated", "the last simulation does not cover it")
 PRECISION_NOT_MET = _any.template(
     "precision_not_met", "after max_samples = {max_samples:,}, {reached}, and precision is {precision:g}"
