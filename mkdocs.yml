@@ -60,6 +60,7 @@ nav:
       - method/simulation.md
       - method/sampling.md
       - method/tanks-and-facilities.md
+      - method/new-england.md
       - method/comparison.md
       - method/zones.md
       - method/demand-curves.md

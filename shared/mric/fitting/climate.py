@@ -62,5 +62,5 @@ def _fit_variable(values: "pd.Series[float]", is_sun: bool) -> tuple[Variable, "
     if is_sun:
         scores = scores.where(cells.transform("median") > LEAST_DAYLIGHT_SHARE)
     means = scores.groupby(days).mean().interpolate(limit_direction="both")
-    about = scores - hourly_course(means.to_numpy(np.float64))[(days - days[0]) * 24 + hours_of_day]
+    about = scores - hourly_course(np.asarray(means, np.float64))[(days - days[0]) * 24 + hours_of_day]
     return Variable(quantiles.round(3).tolist(), *np.round([about.std(), about.autocorr()], 3).tolist()), means

@@ -1,7 +1,9 @@
 """This module divides each of the ISO's classes into units, with the mix and sizes of the 2023 CELT report's."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,17 +32,17 @@ STEAM = ("steam", "ST", "STEAM")
 # No data gives the rest. Each is a share of its class, with hours of energy.
 IMPORT_BLOCKS = 5
 PUMPED_STORAGE = ((0.30, 7.5), (0.18, 5.0))  # the two large stations
-BATTERIES = ((0.42, 2.0), (0.10, 4.0))
+BATTERIES = ((0.24, 2.0), (0.28, 4.0))
 TANK_HOURS = (10.0, 16.0, 24.0)
-HYBRID_SOLAR, HYBRID_BATTERY, HYBRID_HYDRO = 0.2, 0.65, 0.15
-HYBRID_HOURS = 3.0
+HYBRID_SOLAR, HYBRID_BATTERY, HYBRID_HYDRO = 0.15, 0.69, 0.16
+HYBRID_HOURS = 4.0
 OFFSHORE_MW = 1504  # Vineyard Wind and Revolution Wind, which qualified for the auction of 2027/28
 PUMPED_EFFICIENCY, BATTERY_EFFICIENCY = 0.75, 0.85
 
 
-def _group(of: IsoClass, name: str, kind: str, share: float, count: int = 1, **more: object) -> UnitGroup:
+def _group(of: IsoClass, name: str, kind: str, share: float, count: int = 1, **more: Any) -> UnitGroup:
     summer_mw, winter_mw = (round(of.mcap_mw(season) * float(share) / count, 1) for season in SEASONS)
-    return UnitGroup(name, of.name, kind, count, summer_mw, winter_mw, **more)  # type: ignore[arg-type]
+    return UnitGroup(name, of.name, kind, count, summer_mw, winter_mw, **more)
 
 
 def fleet(data: Path) -> list[UnitGroup]:
@@ -57,17 +59,17 @@ def fleet(data: Path) -> list[UnitGroup]:
     }
     rates, repair_hours = public_data.outage_rates(data), public_data.repair_hours(data)
 
-    def outages(curve: str, rts_type: str) -> dict[str, float]:
-        summer, winter = (float(rates[curve][PEAK_CELSIUS[season]]) for season in SEASONS)
+    def outages(curve: str, rts_type: str) -> dict[str, Any]:
+        summer, winter = (round(float(rates[curve][PEAK_CELSIUS[season]]), 4) for season in SEASONS)
         return {"summer_outage_rate": summer, "winter_outage_rate": winter, "mttr_hours": round(repair_hours[rts_type])}
 
     def thermal(prefix: str, of: IsoClass, units: pd.DataFrame) -> Iterator[UnitGroup]:
-        technologies = units["type"].map(lambda name: TECHNOLOGIES.get(name, STEAM))
-        for ((name, *sources), band), sizes_mw in units["mw"].groupby(
-            [technologies, np.digitize(units["mw"], SIZE_BANDS_MW)]
-        ):
+        bands = defaultdict(list)
+        for kind, mw in zip(units["type"], units["mw"], strict=True):
+            bands[TECHNOLOGIES.get(kind, STEAM), int(np.digitize(mw, SIZE_BANDS_MW))].append(mw)
+        for ((name, *sources), band), sizes_mw in sorted(bands.items()):
             # Large units drive the spread of outages, so a band's size is its units' mean weighted by size.
-            share, size_mw = sizes_mw.sum() / units["mw"].sum(), (sizes_mw**2).sum() / sizes_mw.sum()
+            share, size_mw = sum(sizes_mw) / units["mw"].sum(), np.average(sizes_mw, weights=sizes_mw)
             count = max(round(share * of.winter_mcap_mw / max(size_mw, LEAST_BLOCK_MW)), 1)
             yield _group(of, f"{prefix}_{name}_{band}", "thermal", share, count, **outages(*sources))
 
@@ -83,14 +85,21 @@ def fleet(data: Path) -> list[UnitGroup]:
         _group(iso.IMPORTS, "import", "thermal", 1, IMPORT_BLOCKS, **outages("Other", "CT")),
         _group(iso.OTHER_INTERMITTENT, "refuse_and_wood", "thermal", 1, 3, **outages(*STEAM[1:])),
         *(
-            _group(iso.TANKS, f"oil_tank_{hours:g}h", "energy_limited", 1 / len(TANK_HOURS), duration_hours=hours)
+            _group(
+                iso.TANKS,
+                f"oil_tank_{hours:g}h",
+                "energy_limited",
+                1 / len(TANK_HOURS),
+                duration_hours=hours,
+                **outages("CT", "CT"),
+            )
             for hours in TANK_HOURS
         ),
         *stores(iso.STORAGE, "pumped_storage", PUMPED_STORAGE, PUMPED_EFFICIENCY),
         *stores(iso.STORAGE, "battery", BATTERIES, BATTERY_EFFICIENCY),
         *stores(iso.HYBRID, "hybrid_battery", ((HYBRID_BATTERY, HYBRID_HOURS),), BATTERY_EFFICIENCY),
         _group(iso.HYBRID, "hybrid_solar", "intermittent", HYBRID_SOLAR, profile=SUN),
-        _group(iso.HYBRID, "hybrid_hydro", "intermittent", HYBRID_HYDRO, profile=RIVERS),
+        _group(iso.HYBRID, "hybrid_hydro", "thermal", HYBRID_HYDRO, **outages("HD", "HYDRO")),
         _group(iso.WIND, OFFSHORE, "intermittent", offshore, profile=OFFSHORE),
         _group(iso.WIND, ONSHORE, "intermittent", 1 - offshore, profile=ONSHORE),
         _group(iso.SOLAR, SUN, "intermittent", 1, profile=SUN),

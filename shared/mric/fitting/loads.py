@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from mric.common import clock
-from mric.common.arrays import Floats
+from mric.common.arrays import Floats, Ints
 from mric.common.calendar import SeasonYear, is_business_day
 from mric.fitting import public_data
 from mric.fitting.public_data import Hourly
-from mric.reference.load import COOLING, HEATING, SCHEDULE, TERMS, TIME_OF_YEAR, terms
+from mric.reference.load import COOLING, HEATING, SCHEDULE, TERMS, TIME_OF_YEAR, responding, terms
 from mric.reference.statistics import Demand, PeakDays, Response
 from mric.reference.weather import DAYS_IN_YEAR, DEW_POINT, DRY_BULB, SUN
 
 BASE_YEARS = range(2015, 2019)
 BTM_PV_MW, BTM_PV_GWH = 5087, 6596  # 2028's mean size and its energy: 2023 CELT report, sections 3.1 and 3.3
+LATEST_BTM_PV_MW = 4242  # at the end of 2025
 BASE_BTM_PV_MW = 1600  # in 2018: that report's yearly growth, carried back from 2022
 VENTILATION_SHARE = 0.25  # of commercial load that no weather moves, which is taken to be HVAC's fans
 UNLIT_SHARE = 0.6  # of commercial buildings' lowest load, which is taken not to be lighting
@@ -48,7 +49,7 @@ def _response(coefficients: pd.DataFrame, kept: Collection[str] = TERMS) -> Resp
 
 
 def fit_demand(data: Path, observed: Hourly) -> tuple[Demand, "pd.Series[float]"]:
-    """Returns the model of the load at the end of the base years, and its relative error in each of their hours."""
+    """Returns the model of the load, and its relative error in each hour of the base years."""
     columns, hours = _terms_of(observed), observed.index.to_numpy()
     load_mw = observed["load_mw"][np.isin(clock.years(clock.local_days(hours)), BASE_YEARS)]
     # Efficiency and PV grew in those years. The trends take that up, and are zero in the middle of the last.
@@ -57,12 +58,22 @@ def fit_demand(data: Path, observed: Hourly) -> tuple[Demand, "pd.Series[float]"
     base = _regress(load_mw, with_trends)
     at = clock.clock_hours(load_mw.index.to_numpy())
     errors = load_mw / (base.to_numpy()[at] * with_trends.loc[load_mw.index]).sum(axis=1) - 1
-    added_kw = public_data.building_stock_kw(data, "ResStock_U1_FL", "incremental")
-    heat_pumps = _regress(added_kw / 1000, columns[[*SCHEDULE, *HEATING, *COOLING]])
-    btm_pv_yield = round(BTM_PV_GWH * 1000 / BTM_PV_MW / (24 * DAYS_IN_YEAR) / observed[SUN].mean(), 3)
-    return Demand(
-        _response(base), _response(heat_pumps, HEATING), BTM_PV_MW - BASE_BTM_PV_MW, float(btm_pv_yield)
-    ), errors
+    pv_yield = round(float(BTM_PV_GWH * 1000 / BTM_PV_MW / (24 * DAYS_IN_YEAR) / observed[SUN].mean()), 3)
+    base["cool"] += _growth_of_heating(public_data.latest_winter(data), observed[SUN], _response(base), pv_yield)
+    return Demand(_response(base), BTM_PV_MW - BASE_BTM_PV_MW, pv_yield), errors
+
+
+def _growth_of_heating(latest: Hourly, sun: "pd.Series[float]", base: Response, pv_yield: float) -> "pd.Series[float]":
+    """Returns the MW for each degree of cold that the latest winter adds, by hour: heat pumps, and PV under snow."""
+
+    def month_and_hour(hours: Ints) -> Ints:
+        return clock.months(clock.local_days(hours)) * 24 + clock.clock_hours(hours)
+
+    hours = latest.index.to_numpy()
+    usual_sun = sun.groupby(month_and_hour(sun.index.to_numpy())).mean()[month_and_hour(hours)].to_numpy()
+    columns = _terms_of(latest.assign(**{SUN: usual_sun}))
+    pv_mw = (LATEST_BTM_PV_MW - BASE_BTM_PV_MW) * pv_yield * usual_sun
+    return _regress(latest["load_mw"] + pv_mw - responding(base, hours, columns.to_numpy()), columns[["cool"]])["cool"]
 
 
 def fit_end_uses(data: Path, observed: Hourly) -> dict[str, Response]:

@@ -40,11 +40,14 @@ def _without_gaps(rows: Hourly) -> Hourly:
     return rows.reindex(range(rows.index.min(), rows.index.max() + 1)).interpolate()
 
 
+def _smd_hours(rows: pd.DataFrame) -> Hourly:
+    return _without_gaps(_by_hour_ending(rows, "Date", "Hour")[["load_mw", DRY_BULB, DEW_POINT]].astype(float))
+
+
 def load_and_weather(data: Path) -> Hourly:
     """Returns the ISO's hourly system load, dry bulb and dew point, from 2003 to 2019."""
     files = sorted((data / "isone-smd-2003-2019").glob("*_smd_hourly_system.csv.gz"))
-    rows = pd.concat(pd.read_csv(path).rename(columns=_SMD_NAMES) for path in files)
-    return _without_gaps(_by_hour_ending(rows, "Date", "Hour")[["load_mw", DRY_BULB, DEW_POINT]].astype(float))
+    return _smd_hours(pd.concat(pd.read_csv(path).rename(columns=_SMD_NAMES) for path in files))
 
 
 def _eia_records(path: Path) -> Hourly:
@@ -55,19 +58,22 @@ def _eia_records(path: Path) -> Hourly:
     )
 
 
-def later_load_mw(data: Path) -> "pd.Series[float]":
-    """Returns the system's load from 2020 on: the EIA's to 2025, and then the ISO's own."""
-    cleaned = pd.read_csv(data / "eia930-isne/demand_NE_2020-2024.csv.gz")
-    cleaned = cleaned.set_index(_whole_hours(pd.to_datetime(cleaned["date_time"])) - 1)
-    workbook = pd.read_excel(data / "isone-smd-workbooks/2026_smd_hourly.xlsx", "ISO NE CA", engine="calamine")
-    latest = _eia_records(data / "eia930-isne/eia_demand_NEISO_2025.json.gz")["demand_mw"]
-    return pd.concat(
-        [cleaned["cleaned demand (MW)"], latest, _by_hour_ending(workbook, "Date", "Hr_End")["System_Load"]]
-    )
+def latest_winter(data: Path) -> Hourly:
+    """Returns the same for January and February 2026."""
+    rows = pd.read_excel(data / "isone-smd-workbooks/2026_smd_hourly.xlsx", "ISO NE CA", engine="calamine")
+    return _smd_hours(rows.rename(columns=_SMD_NAMES))
+
+
+def eia_load(data: Path) -> Hourly:
+    """Returns the system's load from 2020 to 2025."""
+    rows = pd.read_csv(data / "eia930-isne/demand_NE_2020-2024.csv.gz")
+    cleaned_mw = rows.set_index(_whole_hours(pd.to_datetime(rows["date_time"])) - 1)["cleaned demand (MW)"]
+    latest_mw = _eia_records(data / "eia930-isne/eia_demand_NEISO_2025.json.gz")["demand_mw"]
+    return pd.DataFrame({"load_mw": pd.concat([cleaned_mw, latest_mw])})
 
 
 def hydro_mw(data: Path) -> "pd.Series[float]":
-    return pd.concat(_eia_records(path)["hydro"] for path in sorted(data.glob("eia930-isne/eia_hourly_NEISO_*")))
+    return pd.concat(_eia_records(path) for path in sorted(data.glob("eia930-isne/eia_hourly_NEISO_*")))["hydro"]
 
 
 def _fleet_share(path: Path, day: str, column: str) -> "pd.Series[float]":
@@ -96,11 +102,11 @@ def wind_and_sun(data: Path) -> Hourly:
     )
 
 
-def building_stock_kw(data: Path, name: str, column: str = "baseline") -> "pd.Series[float]":
+def building_stock_kw(data: Path, name: str) -> "pd.Series[float]":
     """Returns the electricity of some of Connecticut's simulated buildings in 2018. The stamps are 15 hours late."""
     rows = pd.read_csv(data / f"eulp-ct-upgrades/{name}.csv.gz")
     hours = _whole_hours(pd.to_datetime(rows["time"].str.removesuffix("Z"))) - 15 - clock.STANDARD_OFFSET_HOURS
-    return rows.set_index(hours)[f"{column}_electricity_kwh"]
+    return rows.set_index(hours)["baseline_electricity_kwh"]
 
 
 def dwelling_kw(data: Path) -> Hourly:

@@ -1,5 +1,6 @@
 """This module sets the inputs that no public data gives, by simulating until they meet some of the ISO's figures."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -24,7 +25,7 @@ from mric.tables.active import LARGE_SINGLE, OTHER_SIZES
 from mric.tables.catalog import INPUT_TABLES
 from mric.tables.schema import ResultRow
 
-ROUNDS = 4
+ROUNDS = 5
 SAMPLES = 4000
 TUNED_OUTAGES = (iso.GAS, iso.OIL, iso.PONDAGE, iso.OTHER_THERMAL, iso.IMPORTS, iso.OTHER_INTERMITTENT)
 # The active demand memo's section 5 finds that large single DRRs perform considerably better, and gives no figure.
@@ -71,7 +72,7 @@ def _with_outages_scaled(group: UnitGroup, rmri: Mapping[tuple[str, str], float]
 
 
 def tuned(statistics: Statistics) -> Statistics:
-    """Returns the statistics with the outage rates, the level of the DRRs' shapes and the tie benefits fitted."""
+    """Returns the statistics with the outage rates, the DRRs' level, the tie benefits and summer's wind fitted."""
     for _ in range(ROUNDS):
         found, seasons = simulated(statistics, SAMPLES), {}
         for name in SEASONS:
@@ -82,6 +83,9 @@ def tuned(statistics: Statistics) -> Statistics:
             lacking_mw = (iso.LOAD_SCALE[name] - found.adequacy[name]["load_scale"]) * season.peak_forecast_mw
             ties_mw = max(round(float(season.tie_benefits_mw + lacking_mw), -1), 0.0)
             seasons[name] = replace(season, drr_shares=drr_shares(statistics, level), tie_benefits_mw=ties_mw)
+        # The data's wind is far stronger on hot days than the ISO's. Winter's agrees as it is.
+        exponent = seasons[SUMMER].wind_exponent * math.log(iso.WIND.rmri(SUMMER), found.rmri[iso.WIND.name, SUMMER])
+        seasons[SUMMER] = replace(seasons[SUMMER], wind_exponent=round(exponent, 3))
         fleet = [_with_outages_scaled(group, found.rmri) for group in statistics.fleet]
         statistics = replace(statistics, fleet=fleet, seasons=seasons)
     return statistics

@@ -6,21 +6,21 @@ The ISO does the same with 70 years of real weather (Resource Accreditation Mode
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec.structs import replace
 from scipy.optimize import brentq, lsq_linear
 
 from mric.common import clock
 from mric.common.arrays import Floats, group_starts
 from mric.common.calendar import SUMMER, WINTER, SeasonYear, is_business_day
 from mric.fitting import impact_analysis as iso
-from mric.reference.load import load_parts_mw, net_load_mw, trailing_mean
-from mric.reference.statistics import ChosenYear, Demand
+from mric.reference.load import base_and_pv_mw, trailing_mean
+from mric.reference.statistics import ChosenYear
 from mric.reference.system import END_USE_YEAR, ReferenceSystem
 from mric.reference.weather import SHARES
 
 RECORD_YEARS = 1000
 # No real data has these dates, so none is ever paired with weather that it did not have.
 FIRST_YEARS = {SUMMER: END_USE_YEAR, WINTER: END_USE_YEAR - 1}
+BEYOND_THE_ISOS_RECORD = 1 / 71  # of all years: those that are, on average, worse than the worst of 70
 STRAINED_HOURS = (1, 6, 24)  # the spans over which a year's highest load is judged
 TAIL_CROWDING = 2.5  # the power that gives severe years narrower strata, since nearly all the risk is theirs
 STRAIN_QUANTILES = (0.25, 0.5, 0.75, 0.9)  # of the years' peaks
@@ -32,48 +32,46 @@ PULL_TO_STRATA = 0.15
 class Candidate:
     year: SeasonYear
     seed: int
-    parts_mw: Floats
+    base_mw: Floats
+    pv_mw: Floats
     renewables_mw: Floats
+
+    def load_mw(self, growth: float) -> Floats:
+        return growth * self.base_mw - self.pv_mw
 
 
 def long_record(system: ReferenceSystem, season: str, count: int = RECORD_YEARS) -> list[Candidate]:
     fleet = [group for group in system.statistics.fleet if group.profile in SHARES]
-    record = []
+    demand, record = system.statistics.demand, []
     for number in range(count):
         year = SeasonYear(season, FIRST_YEARS[season] + number % iso.WEATHER_YEARS[season])
         seed = 10_000 + 2 * number + (season == WINTER)
         weather = system.drawn_weather(year, seed)
         renewables_mw = np.sum([each.count * each.winter_mw * weather[str(each.profile)] for each in fleet], axis=0)
-        record.append(
-            Candidate(year, seed, load_parts_mw(system.statistics.demand, year.hours, weather), renewables_mw)
-        )
+        record.append(Candidate(year, seed, *base_and_pv_mw(demand, year.hours, weather), renewables_mw))
     return record
 
 
-def peaks_mw(demand: Demand, record: list[Candidate]) -> Floats:
-    return np.array([net_load_mw(demand, each.parts_mw).max() for each in record])
+def peak_quantile_mw(record: list[Candidate], growth: float, probability: float) -> float:
+    return float(np.quantile([each.load_mw(growth).max() for each in record], probability))
 
 
-def scaled_to_forecasts(demand: Demand, records: dict[str, list[Candidate]]) -> Demand:
-    """Returns the demand whose median peaks are the 50/50 forecasts: summer's by its base, winter's by heat pumps."""
-
-    def fitted(demand: Demand, season: str, name: str) -> Demand:
-        def excess_mw(scale: float) -> float:
-            median_mw = np.median(peaks_mw(replace(demand, **{name: scale}), records[season]))
-            return float(median_mw) - iso.PEAK_FORECAST_MW[season]
-
-        return replace(demand, **{name: round(float(brentq(excess_mw, -1, 5, xtol=1e-5)), 4)})
-
-    return fitted(fitted(demand, SUMMER, "base_scale"), WINTER, "heat_pump_scale")
+def growth_to_forecast(record: list[Candidate]) -> float:
+    """Returns the growth of load at which the record's median peak is the ISO's 50/50 forecast."""
+    forecast_mw = iso.PEAK_FORECAST_MW[record[0].year.season]
+    return round(float(brentq(lambda growth: peak_quantile_mw(record, growth, 0.5) - forecast_mw, 0.5, 2)), 4)
 
 
-def chosen_years(demand: Demand, record: list[Candidate]) -> list[ChosenYear]:
+def chosen_years(record: list[Candidate], growth: float) -> list[ChosenYear]:
     """Returns one year from each stratum of severity, with weights that give the record's hours of high load."""
     season, years = record[0].year.season, {each.year for each in record}
-    loads_mw = [net_load_mw(demand, each.parts_mw) for each in record]
+    loads_mw = [each.load_mw(growth) for each in record]
     strains_mw = [iso.LOAD_SCALE[season] * mw - each.renewables_mw for mw, each in zip(loads_mw, record, strict=True)]
     severity = np.array([sum(trailing_mean(mw, hours).max() for hours in STRAINED_HOURS) for mw in strains_mw])
-    rarity = (np.argsort(np.argsort(-severity)) + 0.5) / len(record)
+    kept = np.argsort(-severity)[round(BEYOND_THE_ISOS_RECORD * len(record)) :].tolist()
+    record = [record[at] for at in kept]
+    loads_mw, strains_mw = ([each[at] for at in kept] for each in (loads_mw, strains_mw))
+    rarity = (np.arange(len(record)) + 0.5) / len(record)
     edges, picked = np.linspace(0, 1, len(years) + 1) ** TAIL_CROWDING, list[int]()
     for middle in (edges[:-1] + edges[1:]) / 2:
         picked.append(next(at for at in np.argsort(abs(rarity - middle)).tolist() if record[at].year in years))

@@ -50,14 +50,7 @@ def btm_pv_share(demand: Demand, weather: Weather) -> Floats:
     return weather[SUN] * demand.btm_pv_yield
 
 
-def load_parts_mw(demand: Demand, hours: Ints, weather: Weather) -> Floats:
-    """Returns the base load, that of new heat pumps, and the output of new PV, before the first two are scaled."""
-    columns = terms(hours, weather)
-    base_mw = responding(demand.base, hours, columns) * (1 + weather[LOAD_ERROR])
-    pv_mw = demand.added_btm_pv_mw * btm_pv_share(demand, weather)
-    return np.array([base_mw, responding(demand.heat_pumps, hours, columns), pv_mw])
-
-
-def net_load_mw(demand: Demand, parts_mw: Floats) -> Floats:
-    load_mw: Floats = demand.base_scale * parts_mw[0] + demand.heat_pump_scale * parts_mw[1] - parts_mw[2]
-    return load_mw
+def base_and_pv_mw(demand: Demand, hours: Ints, weather: Weather) -> tuple[Floats, Floats]:
+    """Returns the load before it grows to the forecast, and the output of the PV that is then taken from it."""
+    base_mw = responding(demand.base, hours, terms(hours, weather)) * (1 + weather[LOAD_ERROR])
+    return base_mw, demand.added_btm_pv_mw * btm_pv_share(demand, weather)

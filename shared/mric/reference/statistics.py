@@ -29,11 +29,8 @@ class Demand(Struct):
     """These turn the weather into the region's load, net of passive resources and of behind-the-meter PV."""
 
     base: Response
-    heat_pumps: Response
     added_btm_pv_mw: float  # since the year of `base`
     btm_pv_yield: float  # beside that of the market's solar
-    base_scale: float = 1.0
-    heat_pump_scale: float = 0.0
 
 
 class ChosenYear(Struct):
@@ -70,11 +67,13 @@ class PeakDays(Struct):
 
 class Season(Struct):
     peak_forecast_mw: float
-    op4_relief_mw: float
-    tie_benefits_mw: float
-    years: list[ChosenYear]
     peak_days: list[PeakDays]
     drr_shares: dict[str, dict[str, list[float]]]  # of MCap, by size class, day type and hour of the day
+    years: tuple[ChosenYear, ...] = ()
+    load_growth: float = 1.0  # multiplies `Demand.base`
+    wind_exponent: float = 1.0  # raises the wind's share of its capacity to a power
+    op4_relief_mw: float = 0.0
+    tie_benefits_mw: float = 0.0
 
 
 class Statistics(Struct):

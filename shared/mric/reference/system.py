@@ -12,7 +12,7 @@ from mric.files.series import Series
 from mric.reference import load
 from mric.reference.past_load import past_load_mw
 from mric.reference.statistics import Statistics, UnitGroup, shipped_statistics
-from mric.reference.weather import DRY_BULB, Weather, season_weather
+from mric.reference.weather import DRY_BULB, SUN, Weather, season_weather
 from mric.study import RELIEF_SETTINGS, Study
 from mric.tables.accreditation import PROFILES, STUDY_LOAD, Unit, WeatherYear
 from mric.tables.active import LARGE_SINGLE, OTHER_SIZES, ClassShapeHour
@@ -102,9 +102,9 @@ class ReferenceSystem:
     @cached_property
     def study_load(self) -> Series:
         def load_mw(year: SeasonYear) -> Floats:
-            return load.net_load_mw(demand, load.load_parts_mw(demand, year.hours, self._weather(year))).round()
+            base_mw, pv_mw = load.base_and_pv_mw(self.statistics.demand, year.hours, self._weather(year))
+            return (self.statistics.seasons[year.season].load_growth * base_mw - pv_mw).round()
 
-        demand = self.statistics.demand
         return _series(STUDY_LOAD, self.years, load_mw)
 
     @cached_property
@@ -120,7 +120,10 @@ class ReferenceSystem:
         def shares(year: SeasonYear) -> Floats:
             if name == RIVERS:
                 return np.array(self.statistics.river_shares)[clock.months(clock.local_days(year.hours)) - 1]
-            return self._adcr_shares(year) if name == ADCRS else self._weather(year)[name]
+            if name == ADCRS:
+                return self._adcr_shares(year)
+            exponent = 1 if name == SUN else self.statistics.seasons[year.season].wind_exponent
+            return self._weather(year)[name] ** exponent
 
         return _series(PROFILES, years, shares)
 
