@@ -29,6 +29,7 @@ def _accredit(
     from mric import checks, pipeline
     from mric.files.swap import replacing_files
     from mric.files.writer import check_results_folder
+    from mric_cli.summaries import print_any_estimate
     from mric_services.dashboard.report import check_report_file, is_report
 
     check_results_folder(run.out)
@@ -53,6 +54,7 @@ def _accredit(
                 (scratch / report.name).write_text(page, encoding="utf-8", newline="\n")
     show_faults([*warnings, *doubts])
     summarise(results.rows, run.out)
+    print_any_estimate(results.rows)
     if earlier and not earlier[0].exists():
         typer.echo(f"{earlier[0]} showed the earlier results, and has been removed")
     if report:

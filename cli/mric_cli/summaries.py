@@ -9,6 +9,7 @@ import numpy as np
 from rich.table import Table
 
 from mric.common.calendar import PEAK_KINDS, SEASONS, SUMMER
+from mric.common.notes.simulation import BUILT_IN_SYSTEM, ESTIMATE_SENTENCE
 from mric.scenarios.scenario import BASE
 from mric.scenarios.sweep_tables import SWEEP_ACCREDITATION, SWEEP_ADEQUACY, Sweep
 from mric.tables.accreditation import ACCREDITATION, ADEQUACY
@@ -32,6 +33,7 @@ from mric_cli.console import (
     STANDARD_ERROR,
     UNDEFINED,
     Figure,
+    display,
     figure_of,
     new_table,
     print_tables,
@@ -64,6 +66,16 @@ def print_accreditation(rows_of: RowsOf, folder: Path) -> None:
     counted = ", ".join(f"{name} ({count})" for name, count in notes.most_common())
     lines = [f"Notes in accreditation.csv: {counted}"] if notes else []
     _print(accreditation_tables(rows, list(rows_of(ADEQUACY))), [*lines, f"{STANDARD_ERROR} {PROPOSAL}"], folder)
+
+
+def print_any_estimate(rows_of: RowsOf) -> None:
+    for line in estimate_lines(rows_of(ADEQUACY)):
+        display(line, style="bold")
+
+
+def estimate_lines(adequacy: Iterable[ResultRow]) -> list[str]:
+    """Returns a line if these seasons were simulated on the built-in system."""
+    return [ESTIMATE_SENTENCE] if any(BUILT_IN_SYSTEM.name in (row["notes"] or "") for row in adequacy) else []
 
 
 def _calibration(adequacy: list[ResultRow]) -> dict[str, Figure]:
@@ -231,6 +243,7 @@ def print_sweep(comparison: Sweep, out: Path) -> None:
     print_tables(
         [],
         f"{STANDARD_ERROR} Changes are from {BASE}, the case as it stands, on the same draws.",
+        *estimate_lines(adequacy),
         PROPOSAL,
         f"Result tables of {len(names)} scenarios, and the tables across them, are in {out}",
     )

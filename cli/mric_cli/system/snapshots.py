@@ -79,7 +79,7 @@ def show(
 ) -> None:
     """Show what a snapshot rests on, and its accreditation."""
     from mric.files.writer import check_results_folder
-    from mric_cli.summaries import accreditation_tables
+    from mric_cli.summaries import accreditation_tables, estimate_lines
 
     if out:
         check_results_folder(out)
@@ -89,7 +89,8 @@ def show(
     if not as_json:
         typer.echo()
         where = f"Result tables are in {out}" if out else "--out DIR writes its result tables."
-        print_tables(accreditation_tables(list(rows["accreditation"]), list(rows["adequacy"])), where)
+        adequacy = list(rows["adequacy"])
+        print_tables(accreditation_tables(list(rows["accreditation"]), adequacy), *estimate_lines(adequacy), where)
 
 
 @snapshot.command()

@@ -169,7 +169,7 @@ def replay(
 def export(out: OutFolder = RESULTS, patience: Patience = PATIENCE_S) -> None:
     """Wait until the system has caught up with all that was sent, then write the result tables."""
     from mric.files.writer import check_results_folder, write_results
-    from mric_cli.summaries import print_accreditation
+    from mric_cli.summaries import print_accreditation, print_any_estimate
 
     check_results_folder(out)
     with running_system(patience) as system:
@@ -178,6 +178,7 @@ def export(out: OutFolder = RESULTS, patience: Patience = PATIENCE_S) -> None:
         write_results(out, rows_of)
     _warn_of_left_out(backlog)
     print_accreditation(rows_of, out)
+    print_any_estimate(rows_of)
 
 
 @commands.command()

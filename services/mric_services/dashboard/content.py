@@ -17,6 +17,7 @@ from pydantic import BaseModel
 from mric.common.calendar import SEASONS, SeasonYear
 from mric.files.formats import SUFFIXES
 from mric.graph.step import StepContext
+from mric.registry.built_in_steps import is_lent_unit
 from mric.registry.membership import in_force
 from mric.tables.accreditation import Unit
 from mric.tables.catalog import INPUT_TABLES, RESULT_TABLES
@@ -108,7 +109,9 @@ def directory(
             entry.unit = _as_json(row) if isinstance(row, Unit) else None
         return entry
 
-    rows: dict[str, Resource | Unit] = {row.key: row for row in context.all_rows(Unit)}
+    rows: dict[str, Resource | Unit] = {
+        row.key: row for row in context.all_rows(Unit) if not is_lent_unit(context, row.key)
+    }
     rows |= {row.key: row for row in context.all_rows(Resource)}
     return [listed(rows[resource_id]) for resource_id in sorted(rows) if is_shown(resource_id)]
 

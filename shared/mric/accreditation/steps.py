@@ -196,11 +196,15 @@ class Accredited:
     component_rows: list[ResultRow]
     is_listed: bool = True  # a unit that the built-in system lends is nobody's, and would bury the case's own
 
+    @property
+    def listed_rows(self) -> list[ResultRow]:
+        return self.rows if self.is_listed else []
+
 
 @step(
     resource_and_unit_ids,
     {
-        ACCREDITATION: lambda _, result: result.rows if result.is_listed else (),
+        ACCREDITATION: lambda _, result: result.listed_rows,
         COMPONENTS: lambda _, result: result.component_rows if result.is_listed else (),
     },
 )

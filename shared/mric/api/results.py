@@ -19,6 +19,7 @@ from mric.files.frames import read_frames, refuse_errors
 from mric.files.rows import records_of
 from mric.graph.step import StepContext
 from mric.pipeline import Results
+from mric.registry.built_in_steps import estimate_sentences
 from mric.scenarios import sweep_tables, what_if
 from mric.scenarios.sweep_tables import SWEEP_ADEQUACY, SWEEP_TABLES
 from mric.scenarios.what_if import Movement
@@ -215,7 +216,7 @@ class Accreditation(_Tables):
     def _parts(self) -> list[Part]:
         shown = ["resource_id", "season", "kind", "mcap_mw", "rmri", "mric_mw", "mric_se_mw", "mric_weather_se_mw"]
         title = f"Accreditation as of {self._results.context.study().as_of}"
-        return [title, self[ACCREDITATION.name][shown], *self._contents()]
+        return [title, self[ACCREDITATION.name][shown], *estimate_sentences(self._results.context), *self._contents()]
 
 
 class Settlement(_Tables):

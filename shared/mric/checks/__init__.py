@@ -35,6 +35,7 @@ CHECKS: tuple[Check, ...] = (
     series.gaps,
     series.uncovered_look_backs,
     supply_and_load.seasons_without_study_load,
+    supply_and_load.load_without_a_fleet,
     supply_and_load.system_beside_zones,
     supply_and_load.total_beside_zones,
     supply_and_load.zones_without_a_season,

@@ -14,6 +14,7 @@ from mric.common.calendar import SEASONS, in_season, season_years
 from mric.common.faults import Fault, counted, quote
 from mric.graph.memory import CaseContext
 from mric.registry.hour_steps import study_hours
+from mric.registry.load_validation import LEAST_SYSTEM_LOAD_MW
 from mric.registry.membership import own_class, unit_class
 from mric.study import HOW_TO_GET_A_SYSTEM
 from mric.tables.accreditation import OUTAGE_RATES, STUDY_LOAD, Facility, PlannedOutage, Unit, WeatherYear
@@ -31,6 +32,15 @@ def seasons_without_study_load(context: CaseContext) -> Iterator[Fault]:
     for season in SEASONS if has_subjects and not has_errors(context, STUDY_LOAD) else ():
         if not len(context.value(study_hours, season).hours):
             yield on_table(STUDY_LOAD, season, f"has no hour in {season}, so that season has no rMRI or MRIC{remedy}")
+
+
+def load_without_a_fleet(context: CaseContext) -> Iterator[Fault]:
+    """An example may do without units. A region's load with none was imported for the sake of `system_load`."""
+    if context.all_rows(Unit) or has_errors(context, Unit.table):
+        return
+    if any(each.load_mw.max(initial=0) >= LEAST_SYSTEM_LOAD_MW for each in context.by_season(study_hours).values()):
+        message = f"has no rows, so no outage bears on the MRI hours; {HOW_TO_GET_A_SYSTEM}"
+        yield on_table(Unit.table, Unit.table.name, message)
 
 
 def _zone_hours(context: CaseContext) -> dict[str, Ints]:

@@ -35,6 +35,7 @@ from mric.files.series import Series
 from mric.graph.step import StepContext
 from mric.passive import dg, ee
 from mric.passive.steps import dg_outputs, holdings
+from mric.registry.built_in_steps import estimate_sentences
 from mric.registry.hour_steps import dg_hours
 from mric.registry.membership import positions_in_force, sector_and_end_use
 from mric.registry.membership_steps import Viewer, dras_on, drrs_of
@@ -71,6 +72,7 @@ def advise(context: StepContext, resource_id: str, participant_id: str | None = 
     viewer, items = Viewer(context, participant_id), list[AdviceItem]()
     subject, notes = viewer.subject(resource_id), [_METHOD]
     notes += [_ESTIMATES] if isinstance(subject, Unit) else [_HINDSIGHT] if subject.kind == ADCR else []
+    notes += estimate_sentences(context)
     for season in seasons_of(viewer, resource_id):
         if season.mri is None or season.row["mric_mw"] is None:
             notes.append(f"There is no advice for {season.name}, which has no MRI hours or no MRIC.")

@@ -29,6 +29,7 @@ from mric.explain.season import PROFILE_SIZE, Derivation, ResourceSeason, positi
 from mric.explain.units import unit_derivation
 from mric.explain.weather import weather_step
 from mric.graph.step import StepContext
+from mric.registry.built_in_steps import estimate_notes
 from mric.registry.hour_steps import look_back_notes
 from mric.registry.membership_steps import Viewer
 from mric.tables.accreditation import Unit
@@ -113,7 +114,8 @@ def _summary(season: ResourceSeason, bars: list[Bar]) -> str:
     row = season.row
     if not bars:
         return f"In {season.name} its MCap is {mw(row['mcap_mw'])}, and its MRIC is undefined. The notes say why."
-    text = f"In {season.name}, an MCap of {mw(row['mcap_mw'])} earns an MRIC of {mw(row['mric_mw'])}."
+    estimated = "estimated " if estimate_notes(season.context) else ""
+    text = f"In {season.name}, an MCap of {mw(row['mcap_mw'])} earns an {estimated}MRIC of {mw(row['mric_mw'])}."
     worst = min(bars[1:-1], key=lambda bar: bar.mw)
     label = worst.label if worst.label.isupper() else worst.label.lower()
     return f"{text} The most, {mw(-worst.mw)}, is lost to {label}." if -worst.mw >= SMALLEST_SHOWN_MW else text
@@ -153,6 +155,8 @@ def _mri_hours_step(season: ResourceSeason, output_mw: Floats, column: str) -> E
         f" Load is shed in {shortfall:.0%} of them, stores spend energy that they later lack in {depletion:.0%}, and "
         f"storage cannot charge enough in {charging:.0%}."
     )
+    if estimate_notes(season.context):
+        text += " They are estimates from the built-in New England, whose weather years are generated, and not real."
     top = np.argsort(-mri.weights, kind="stable")[: min(LISTED_MRI_HOURS, np.count_nonzero(mri.weights))]
     hours, weights = mri.hours[top], mri.weights[top]
     figures = np.array([weights, weights / total, look_up(season.hours, output_mw, hours)]).tolist()

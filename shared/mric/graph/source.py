@@ -5,7 +5,7 @@ sends decide what is lent. docs/method/new-england.md states the rules.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,11 +96,12 @@ class SourceContext(StepContext):
         own = self.own_series_ids(table)
         if table not in LENT_SERIES or not self._is_lent_to():
             return own
-        offered = [(), (SYSTEM_ZONE,), *((name,) for name in self.reference().profile_ids)]
-        offered = list(self.reference().end_use_loads) if table is END_USE_LOAD else offered
-        fitting = (ids for ids in offered if len(ids) == len(table.keys) - 1)
-        fitting = (ids for ids in fitting if table is not BTM_PV or ids == (SYSTEM_ZONE,))
-        return sorted({*own, *(ids for ids in fitting if self._lent_series(table, ids) is not None)})
+        offered: Sequence[tuple[str, ...]] = {
+            WEATHER: [()],
+            PROFILES: [(name,) for name in self.reference().profile_ids],
+            END_USE_LOAD: [tuple(name.split("/")) for name in self.reference().statistics.end_uses],
+        }.get(table, [(SYSTEM_ZONE,)])
+        return sorted({*own, *(ids for ids in offered if self._lent_series(table, ids) is not None)})
 
     def _is_lent_to(self) -> bool:
         return (study := self.own_study()) is not None and study.system is not None

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mric.common.calendar import PEAK_KINDS
 from mric.common.disclosure import Part, narrowest, open_to
@@ -28,6 +28,16 @@ class Capacity:
     def for_sale_mw(self) -> float:
         """Returns its sellable MW, or nothing if it is too small. Resource Qualification Process, slide 11."""
         return self.sellable_mw if self.sellable_mw and self.sellable_mw >= self.minimum_mw else 0.0
+
+
+def without(whole: Capacity, parts: Collection[Capacity]) -> Capacity:
+    """Returns what is left of a unit that stands for many resources, once some of them sell for themselves."""
+
+    def left_mw(name: str) -> float | None:
+        whole_mw: float | None = getattr(whole, name)
+        return whole_mw and max(whole_mw - sum(getattr(part, name) or 0.0 for part in parts), 0.0)
+
+    return replace(whole, mcap_mw=left_mw("mcap_mw"), mric_mw=left_mw("mric_mw"), sellable_mw=left_mw("sellable_mw"))
 
 
 def sellable_per_mric(capacities: Iterable[Capacity]) -> float:

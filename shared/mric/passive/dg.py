@@ -222,6 +222,20 @@ def shares_in_hours(profile: Floats, year: int, hours: Ints) -> Floats:
     return profile[hour_of_year]
 
 
+def with_dcap_before_reads(output: DgOutput, season: str) -> DgOutput:
+    """Returns an asset's output with its DCap in each hour of the profile's year before its first read (ours).
+
+    In the region's class a newcomer's empty months are lost among the rest. Among a few assets they would be the class.
+    """
+    shown, is_early = output.by_season[season], np.isnan(output.profile_year_mw).cumprod().astype(bool)
+    if shown.dcap_mw is None or not is_early.any():
+        return output
+    by_season = output.by_season | {season: replace(shown, profile_hours=max(shown.profile_hours, 1))}
+    return replace(
+        output, by_season=by_season, profile_year_mw=np.where(is_early, shown.dcap_mw, output.profile_year_mw)
+    )
+
+
 def metered_shape(outputs: Iterable[DgOutput], season: str, year: int, hours: Ints) -> ClassShape:
     """Returns the shape of a technology other than PV, from its assets' reads of one year.
 

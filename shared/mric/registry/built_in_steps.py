@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from mric.common.calendar import SeasonYear, in_season_years
 from mric.common.clock import local_days
 from mric.common.notes import Note
-from mric.common.notes.simulation import BUILT_IN_SYSTEM, STAND_IN_DAYS
+from mric.common.notes.simulation import BUILT_IN_SYSTEM, ESTIMATE_SENTENCE, STAND_IN_DAYS
 from mric.files.series import Series
 from mric.graph.step import StepContext
 from mric.reference.past_load import is_on_record
@@ -32,6 +32,10 @@ def is_lent_unit(context: StepContext, unit_id: str) -> bool:
 def estimate_notes(context: StepContext) -> list[Note]:
     """Returns the label of a result that rests on the built-in system, whether by the setting or written out."""
     return [BUILT_IN_SYSTEM] if context.study().system or fleet_holds_adcrs(context) else []
+
+
+def estimate_sentences(context: StepContext) -> list[str]:
+    return [ESTIMATE_SENTENCE] if estimate_notes(context) else []
 
 
 def peak_forecast_mw(context: StepContext, season: str) -> float | None:

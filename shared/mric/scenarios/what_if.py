@@ -25,6 +25,7 @@ from mric.common.packing import digest
 from mric.graph.step import StepContext, TracedContext
 from mric.passive.steps import dg_asset_faults, dg_totals
 from mric.pipeline import BEFORE_SIMULATION
+from mric.registry.built_in_steps import estimate_sentences
 from mric.registry.hour_steps import study_hours
 from mric.registry.membership import DG_CLASSES
 from mric.registry.membership_steps import Viewer, dg_asset_on, find_unit
@@ -96,7 +97,7 @@ def _answer(
     runs = context.by_season(simulation)
     resource_ids = only or Viewer(context, participant_id).resource_ids()
     context.prepare(accreditation, resource_ids)
-    before = [row for result in context.known(accreditation, resource_ids).values() for row in result.rows]
+    before = [row for result in context.known(accreditation, resource_ids).values() for row in result.listed_rows]
 
     changed = EditedContext(context, edits)
     if participant_id is not None:
@@ -116,7 +117,7 @@ def _answer(
     rows = [
         _as_estimate(row) if (row["resource_id"], row["season"]) in estimated else row
         for result in results
-        for row in result.rows
+        for row in result.listed_rows
     ]
     resimulated = bool(changed.evaluations[simulation.name])
     basis = _SIMULATED if resimulated else _AGAINST_LAST + (_COULD_MOVE if is_in_base_case else _NOT_IN_BASE_CASE)
@@ -125,6 +126,7 @@ def _answer(
         notes.append(rivals.HELD)
     if any((row["resource_id"], row["season"]) in estimated for row in rows):
         notes.append("A new or changed unit's MRIC is an estimate, which takes it not to move the MRI hours.")
+    notes += estimate_sentences(context)
     moved = movements(before, rows)
     return WhatIf(rows, moved, NEW_SIMULATION if resimulated else LAST_MRI_HOURS, resimulated, notes)
 

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from mric.accreditation.base_case_steps import calibrated_case
+from mric.accreditation.base_case_steps import adcrs, calibrated_case
 from mric.accreditation.simulation import estimate_columns, index_columns, why_no_rmri
 from mric.accreditation.steps import simulation
 from mric.active.profiles import DrrProfile
-from mric.active.steps import adcr_profiles
 from mric.common.faults import BadInput, Fault, quote
 from mric.common.notes import LIMITS_DISAGREE, NO_SHORT_HOURS, NO_STANDARD_ERROR, OWN_INTERFACE, SPREAD_ROWS, join_notes
 from mric.graph.step import Step, StepContext, each_season, step
@@ -43,8 +42,9 @@ def _zonal_case(context: StepContext, season: str) -> ZonalCase | None:
     unit_zones = {row.unit_id: row.zone for row in context.all_rows(Unit)}
     check_zones(context, season)
     drrs: dict[str, list[DrrProfile]] = defaultdict(list)
+    in_base_case = adcrs(context, season)
     for row in context.rows(Resource, "kind", ADCR):
-        drrs[row.zone] += adcr_profiles(context, row.resource_id, season).values()
+        drrs[row.zone] += in_base_case.get(row.resource_id, {}).values()
     resources = {
         zone: (tuple(unit for unit in one_bus.units if unit_zones.get(unit.unit_id) == zone), drrs[zone])
         for zone in sorted({*unit_zones.values(), *drrs})

@@ -5,6 +5,7 @@ import { SEASONS, words } from "./format.js";
 import { link, place, remember } from "./routes.js";
 import { View } from "./view.js";
 import { button, segments } from "./widgets/controls.js";
+import { estimateLabel } from "./widgets/marks.js";
 
 const NOWHERE = {
   title: "No such page",
@@ -19,6 +20,7 @@ export class Frame {
   #season = SEASONS[0];
   #links = h("ul");
   #head = h("header.page-head");
+  #estimate = h("div.banner");
   #page = h("div.page");
   #listening = new AbortController();
 
@@ -31,7 +33,7 @@ export class Frame {
       document.body,
       button("Skip to the page", () => this.#focus(), { class: "skip" }),
       h("header.side", brand(), h("nav", { "aria-label": "Pages" }, this.#links), h("div.aside", aside)),
-      h("main", this.#head, this.banner, this.#page, h("footer", legend, caveat)),
+      h("main", this.#head, this.banner, this.#estimate, this.#page, h("footer", legend, caveat)),
     );
     const { signal } = this.#listening;
     addEventListener("hashchange", () => this.visit({ focus: true }), { signal });
@@ -55,6 +57,8 @@ export class Frame {
     if (page.seasonal && this.#season !== SEASONS[0]) remember({ season: this.#season });
     this.#drawLinks(page.under ?? name);
     fill(this.#page, page.build(this.view));
+    if (page.seasonal) this.view.add(estimateLabel(this.source, this.#estimate));
+    else fill(this.#estimate);
     if (focus) this.#focus();
     this.onVisit(this.view);
   }

@@ -14,6 +14,7 @@ _built_in = NoteGroup("The built-in New England")
 BUILT_IN_SYSTEM = _built_in.note(
     "built_in_system", "an estimate that rests on the built-in New England, which is synthetic, and not the ISO's model"
 )
+ESTIMATE_SENTENCE = "These are estimates: they rest on the built-in New England, which is not the ISO's model."
 STAND_IN_DAYS = _built_in.template(
     "stand_in_days",
     "the days of highest load in {seasons} are not known, so another year's stand in until the case has system_load",

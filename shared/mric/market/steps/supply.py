@@ -5,12 +5,13 @@ from mric.accreditation.steps import accreditation, simulation
 from mric.adequacy.fleet import STORE_KINDS
 from mric.common.calendar import SEASONS, SeasonYear, delivery_season
 from mric.graph.step import StepContext, each_season, step
-from mric.market.capacity import Capacity
+from mric.market.capacity import Capacity, without
 from mric.market.demand import ScaledSupplies, default_scales, scaled_supply, total_mric_mw
+from mric.reference.system import REGION_ADCRS
 from mric.registry.hour_steps import study_hours
 from mric.tables.accreditation import Unit
 from mric.tables.market import CapacityOffer
-from mric.tables.registry import Resource
+from mric.tables.registry import ADCR, Resource
 
 
 def limited_fuel(unit: Unit) -> str | None:
@@ -30,6 +31,8 @@ def capacities(context: StepContext, season: str) -> dict[str, Capacity]:
             figures = (row["mcap_mw"], row["mric_mw"], sellable_mw, minimum_mw)
             fuel = (limited_fuel(subject), subject.firm_mw) if isinstance(subject, Unit) else (None, 0.0)
             found[name] = Capacity(row["kind"], subject.zone, row["participant_id"], *figures, *fuel)
+    if REGION_ADCRS in found:
+        found[REGION_ADCRS] = without(found[REGION_ADCRS], [one for one in found.values() if one.kind == ADCR])
     return found
 
 

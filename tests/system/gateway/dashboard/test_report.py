@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+from tests.support.built_in import owners_case
 from tests.support.shared_cases import read_csv
 from tests.system.gateway.dashboard.browser import card, csv_rows, download, row_of, settle, traces, visit, watched_page
 from tests.system.gateway.dashboard.cases import MARKUP, PLACES, write_market
@@ -30,3 +31,16 @@ def test_a_report_is_one_file_with_the_dashboards_pictures_of_the_results(browse
         visit(page, "resources")
         expect(page.get_by_role("link", name=MARKUP)).to_be_visible()
         assert len(csv_rows(download(page, "Download Resources as CSV"))) == len(summer)
+
+
+def test_a_report_on_the_built_in_system_says_so_on_each_page_and_lists_only_the_owners(browser, mric, tmp_path):
+    done = mric("accredit", owners_case(tmp_path / "case"), "--out", tmp_path / "out", "--report")
+    assert "These are estimates" in done.out
+    report = (tmp_path / "out" / "report.html").as_uri()
+
+    with watched_page(browser, report) as page:
+        page.goto(report)
+        for place in ("market", "risk", "resource?id=R", "resources"):
+            visit(page, place)
+            expect(page.get_by_role("status").filter(has_text="built-in New England")).to_be_visible()
+        assert len(csv_rows(download(page, "Download Resources as CSV"))) == 4

@@ -1,6 +1,6 @@
 // The small marks that qualify a number: its error, and whether it is final.
 
-import { h } from "../dom.js";
+import { fill, h } from "../dom.js";
 import { UNDEFINED, estimate, words } from "../format.js";
 
 export const badge = (text, tone = "plain", title = null) => h(`span.badge.${tone}`, { title }, text);
@@ -57,4 +57,15 @@ export function cautions(rows) {
     provisional.length > 0 &&
       notice("caution", h("strong", "Provisional. "), `${subject(provisional)} may still move: system load does not yet cover the look-back.`),
   ];
+}
+
+const isEstimate = (row) => parseNotes(row.notes).some(({ name }) => name === "built_in_system");
+
+/** Keeps a notice in `place` while the results rest on the built-in system. A view refreshes it like a panel. */
+export function estimateLabel(source, place) {
+  const text = "These results rest on the built-in New England, which is synthetic, and not the ISO's model.";
+  const draw = (rows) => fill(place, rows.some(isEstimate) && notice("caution", h("strong", "Estimate. "), text));
+  // The page's own panels show why a request failed.
+  const refresh = () => source.rows("adequacy").then(draw, () => {});
+  return { tables: ["adequacy"], refresh, follow: refresh };
 }

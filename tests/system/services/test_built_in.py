@@ -1,0 +1,36 @@
+"""The built-in New England in a running system."""
+
+from tests.support.built_in import EVENTS, owners_case, owners_tables
+
+
+def test_it_equals_the_batch_result_and_no_participants_data_moves_it(system, tmp_path):
+    first = owners_case(tmp_path / "first")
+    system.load(first)
+    system.assert_equals_batch(first)
+    before = system.rows("adequacy")
+
+    offer = {"drr_id": "D", "first_day": "2025-05-01", "day_type": "all", "first_hour_ending": 1}
+    system.post("standing_offers", offer | {"last_hour_ending": 24, "max_reduction_mw": 3000})
+    intervals = [{"interval_start": start, "minutes": 60} for start in EVENTS]
+    system.post("dispatches", *(each | {"drr_id": "D", "dispatch_mw": 3000} for each in intervals))
+    system.post(
+        "performance", *(each | {"asset_id": name, "performance_mw": 1500} for each in intervals for name in "AB")
+    )
+
+    system.assert_equals_batch(owners_case(tmp_path / "second", **owners_tables(mw=3000)))
+    assert system.rows("accreditation", resource_id="R")[0]["mcap_mw"] == 3000
+    assert system.rows("adequacy") == before
+
+
+def test_what_is_lent_follows_the_study_and_the_operators_tables(system, tmp_path):
+    system.load(owners_case(tmp_path / "none", study=""))
+    units = ["unit_id,kind,capacity_mw", "OWN,thermal,30000"]
+
+    for name, changes in {"lent": {}, "own fleet": {"units": units}}.items():
+        case = owners_case(tmp_path / name, **changes)
+        system.mric("send", case)
+        system.assert_equals_batch(case)
+
+    assert [row["class"] for row in system.rows("classes", season="summer") if "unit/" in row["class"]] == [
+        "unit/thermal"
+    ]
