@@ -22,6 +22,8 @@ from mric.passive.steps import dg_shape, ee_shape
 from mric.pipeline import Results, accredit
 from mric.reference.system import REGION_ADCRS, new_england
 from mric.registry.hour_steps import look_back_notes, sample_days, system_load
+from mric.scenarios.scenario import Scenario
+from mric.scenarios.variant import variant
 from mric.scenarios.what_if import what_if
 from mric.study import parse_study
 from mric.synthetic.new_england import write_new_england_case
@@ -176,6 +178,18 @@ def test_an_owners_unit_joins_the_fleet_and_displaces_as_much_of_a_class_that_it
     assert len(units) == len(new_england().units()) + 1
     stores = [unit.season_capacity_mw("winter") for unit in units if unit.unit_class == "Energy Storage"]
     assert sum(stores) == approx(3875, abs=0.5)
+
+
+def test_a_scenario_can_change_the_built_in_units(alone, tmp_path):
+    changes = {"units": [{"unit_id": "new-england.solar", "deleted": True}]}
+    scenario = Scenario.model_validate({"scale_classes": {"IPR-Wind": 2}, "changes": changes})
+
+    changed = MemoryContext(variant(alone.context.case, scenario, "scenarios.toml", tmp_path))
+
+    units = base_case(changed, "winter").units
+    assert sum(unit.capacity_mw for unit in units if unit.unit_id.endswith("_wind")) == approx(2 * 2525)
+    assert len(units) == len(new_england().units()) - 1
+    assert changed.study().calibrate_by == "load"
 
 
 def test_a_case_with_a_system_of_its_own_is_lent_no_fleet_no_load_and_no_settings(tmp_path):

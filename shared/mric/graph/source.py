@@ -5,7 +5,7 @@ sends decide what is lent. docs/method/new-england.md states the rules.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,11 +96,12 @@ class SourceContext(StepContext):
         own = self.own_series_ids(table)
         if table not in LENT_SERIES or not self._is_lent_to():
             return own
-        offered: Sequence[tuple[str, ...]] = {
+        known: dict[SeriesTable, list[tuple[str, ...]]] = {
             WEATHER: [()],
             PROFILES: [(name,) for name in self.reference().profile_ids],
             END_USE_LOAD: [tuple(name.split("/")) for name in self.reference().statistics.end_uses],
-        }.get(table, [(SYSTEM_ZONE,)])
+        }
+        offered = known.get(table, [(SYSTEM_ZONE,)])
         return sorted({*own, *(ids for ids in offered if self._lent_series(table, ids) is not None)})
 
     def _is_lent_to(self) -> bool:

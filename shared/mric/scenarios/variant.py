@@ -19,6 +19,7 @@ from mric.files.headers import ColumnLayout, match_headers
 from mric.files.records import Record, Version, block_spans, parse_block, parse_version, version_record
 from mric.files.rows import Ids, KeyedRows, Place, SeriesRows, TableRows, new_rows
 from mric.files.series import Spans
+from mric.graph.memory import MemoryContext
 from mric.registry.membership import UNIT_PREFIX, own_class
 from mric.scenarios.scenario import Scale, Scenario
 from mric.study import STUDY_FILE, Study
@@ -105,9 +106,21 @@ class _CaseDraft:
         if name not in INPUT_TABLES:
             raise BadInput(Fault(f"{quote(name)} is not a table{suggest(name, INPUT_TABLES)}"))
         if name not in self.tables:
-            rows = new_rows(INPUT_TABLES[name]) if from_nothing else self._case.tables[name]
+            rows = new_rows(INPUT_TABLES[name]) if from_nothing else self._rows_of(name)
             self.tables[name] = _KeyedDraft(rows) if isinstance(rows, KeyedRows) else _SeriesDraft(rows)
         return self.tables[name]
+
+    def _rows_of(self, name: str) -> TableRows:
+        """Returns a table of the case. Its units include any that are lent to it, so that they can change."""
+        own = self._case.tables[name]
+        if not (
+            isinstance(own, KeyedRows) and own.table is Unit.table and self._case.study and self._case.study.system
+        ):
+            return own
+        rows, places = KeyedRows(Unit.table), {version.key: own.place(version.key) for version in own.versions()}
+        for unit in MemoryContext(self._case).all_rows(Unit):
+            rows.add(Version((unit.unit_id,), 0, unit), places.get(unit.key, (STUDY_FILE, 1)))
+        return rows
 
     def add_folder(self, folder: Path, shown: str) -> None:
         prefix = f"{self._place}, {shown}/"
