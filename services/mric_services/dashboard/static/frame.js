@@ -20,7 +20,7 @@ export class Frame {
   #season = SEASONS[0];
   #links = h("ul");
   #head = h("header.page-head");
-  #estimate = h("div.banner");
+  #estimate = h("div.estimate-label");
   #page = h("div.page");
   #listening = new AbortController();
 
