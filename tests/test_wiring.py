@@ -9,7 +9,7 @@ from mric.pipeline import STEPS
 from mric.tables.catalog import RESULT_TABLES
 from mric_services.kafka.topics import INPUT_TOPICS
 
-SUBJECTS = ("adequacy", "registry", "active", "passive", "accreditation", "comparison", "zonal", "market", "settlement")
+SUBJECTS = "adequacy registry active passive accreditation shares comparison zonal market settlement".split()  # noqa: SIM905
 
 
 def test_one_service_stores_each_input_topic():

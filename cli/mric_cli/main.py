@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from mric.common.faults import BadInput
-from mric_cli import cases, explain, settlement, studies
+from mric_cli import cases, explain, portfolio, settlement, studies
 from mric_cli.console import say, show_faults
 from mric_cli.system import control, doctor, erase, snapshots, tokens, transfer
 from mric_infra.errors import LaunchError
@@ -20,6 +20,7 @@ PANELS = {
     "Prepare a case": (cases.commands, cases.importing),
     "Accredit and plan": (studies.commands,),
     "Ask why, and what if": (explain.commands,),
+    "Value sites and measures": (portfolio.commands,),
     "Settle": (settlement.commands,),
     "Run a live system": (
         doctor.commands,

@@ -17,13 +17,15 @@ import pandas as pd
 
 from mric.api.case import Case, changed_study, contents
 from mric.api.frames import fault_frame, table_frame
+from mric.api.portfolio import Meters, Prospect, Values, reads_of
 from mric.api.results import Advice, Change, Changes, Explanation, WhatIf
 from mric.common.faults import BadInput, Fault, quote, suggest
-from mric.explain import model
+from mric.explain import model, values
 from mric.files.frames import named_table, refuse_errors
 from mric.files.rows import TableRows, places_of, records_of
-from mric.scenarios import what_if
+from mric.scenarios import prospect, what_if
 from mric.scenarios.edits import parse_edits
+from mric.shares.prices import Prices
 from mric.tables.catalog import RESULT_TABLES
 from mric_client.connection import (
     ClientError,
@@ -189,6 +191,28 @@ class Client:
         body = encode({"changes": asked.records, "resimulate": resimulate})
         found = self._connection.ask("POST", "/what-if", partial(_located, asked.tables), content=body)
         return WhatIf(msgspec.convert(found, what_if.WhatIf), asked.warnings)
+
+    def value(self, price: float, *, winter_price: float | None = None, today_price: float | None = None) -> Values:
+        """Returns what the caller's resources, assets and measures are worth, as `Accreditation.value` does."""
+        given = {
+            name: each for name, each in vars(Prices(price, winter_price, today_price)).items() if each is not None
+        }
+        return Values(msgspec.convert(self._connection.ask("GET", "/values", params=given), values.Values))
+
+    def prospect(
+        self,
+        meters: Meters,
+        *,
+        reading: Mapping[str, Any] | None = None,
+        changes: Mapping[str, Change] | None = None,
+        **terms: Any,
+    ) -> Prospect:
+        """Returns what a new site would add. The terms and prices are those of `Accreditation.prospect`."""
+        reads, assumed = reads_of(meters, reading)
+        records = [record for name, own in reads.items() for record in prospect.as_records(name, own)]
+        body = {"meter_reads": records, "changes": Changes(changes).records if changes else {}, **terms}
+        found = self._connection.ask("POST", "/prospect", content=encode(body))
+        return Prospect(msgspec.convert(found, prospect.Prospect), assumed)
 
     def stream(self, *tables: str) -> Generator[Event, None, None]:
         """Yields changes to these result tables, or to all, until the loop is left. It resumes after a break."""

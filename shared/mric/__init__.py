@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mric.api.case import Case, load
     from mric.api.plots import plot_mri_hours, plot_mric, plot_payments, plot_waterfall
+    from mric.api.portfolio import Prospect, Values
     from mric.api.results import Accreditation, Advice, Explanation, Settlement, Sweep, WhatIf
     from mric.common.faults import BadInput, Fault
 
@@ -23,8 +24,10 @@ __all__ = [
     "Case",
     "Explanation",
     "Fault",
+    "Prospect",
     "Settlement",
     "Sweep",
+    "Values",
     "WhatIf",
     "load",
     "plot_mri_hours",

@@ -22,6 +22,7 @@ from mric.registry.hour_steps import dg_hours, look_back_notes, sample_days, stu
 from mric.registry.membership_steps import resource_or_unit
 from mric.registry.read_steps import misstated_reads
 from mric.settlement.all_steps import SETTLEMENT_STEPS, WITHOUT_SIMULATION
+from mric.shares.steps import SHARE_STEPS
 from mric.tables.catalog import RESULT_TABLES, SETTLEMENT_RESULTS, STUDY_RESULTS
 from mric.tables.schema import ResultRow, ResultTable
 from mric.zonal.steps import ZONAL_STEPS, check_zones
@@ -51,6 +52,7 @@ FROM_SIMULATION: tuple[Step[Any], ...] = (
     simulation,
     class_credit,
     accreditation,
+    *SHARE_STEPS,
     methods,
     *ZONAL_STEPS,
     *MARKET_STEPS,

@@ -22,7 +22,7 @@ from mric_services.gateway.auth.jwts import find_provider
 from mric_services.gateway.context import Gateway
 from mric_services.gateway.errors import Refusal, add_error_handlers
 from mric_services.gateway.result_rows import XLSX
-from mric_services.gateway.routes import events, explanations, pages, results, snapshots, tokens
+from mric_services.gateway.routes import events, explanations, pages, portfolio, results, snapshots, tokens
 from mric_services.gateway.streaming import Streams
 from mric_services.kafka.admin import prepare_topics
 from mric_services.operator.probes import probe_routes
@@ -59,7 +59,14 @@ def create_app(settings: Settings) -> FastAPI:
         dependencies=[Depends(HTTPBearer(auto_error=False)), Depends(deny_by_default)],
         responses={"4XX": {"model": Refusal, "description": "It says why nothing was done."}},
     )
-    for router in (events.router, results.router, explanations.router, snapshots.router, explanations.history_router):
+    for router in (
+        events.router,
+        results.router,
+        explanations.router,
+        portfolio.router,
+        snapshots.router,
+        explanations.history_router,
+    ):
         api.include_router(router)
     api.include_router(tokens.router)
     app.include_router(api)

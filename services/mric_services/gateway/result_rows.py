@@ -14,6 +14,7 @@ from fastapi.responses import StreamingResponse
 
 from mric.common.faults import BadInput, Fault, quote
 from mric.files.writer import write_csv, write_xlsx
+from mric.graph.step import WHOLE_TABLE
 from mric.pipeline import STEP_OF_TABLE
 from mric.tables.kinds import INSTANT
 from mric.tables.schema import Column, ResultRow, ResultTable
@@ -92,9 +93,11 @@ def matching_rows(
 ) -> Iterator[ResultRow]:
     """Yields stored rows in order of key. A first key that fails `key_test` is skipped before its rows are made."""
     step, first = STEP_OF_TABLE[table], table.keys[0].name
-    keys = sorted(filters[first]) if first in filters else stored_keys(view, step)
-    keys = [*filter(key_test, keys)] if key_test else keys
-    for key, value in stored_values(view, step, [key for key in keys if after is None or key >= after[0]]):
+    whole = dict(stored_values(view, step, [WHOLE_TABLE])).get(WHOLE_TABLE)
+    listed = sorted(filters[first]) if first in filters else stored_keys(view, step) if whole is None else whole
+    keys = filter(key_test, (key for key in listed if after is None or key >= after[0]))
+    parts = stored_values(view, step, [*keys]) if whole is None else ((k, {k: whole[k]}) for k in keys if k in whole)
+    for key, value in parts:
         for row in step.tables[table](key, value):
             if after and key == after[0] and _position(table, [row[column.name] for column in table.keys]) <= after:
                 continue

@@ -267,7 +267,7 @@ def accreditation_row(context: StepContext, resource_id: str, season: str) -> Re
     return next((row for row in context.value(accreditation, resource_id).rows if row["season"] == season), None)
 
 
-@step(assets_in_service, {ASSETS: lambda _, rows: rows})
+@step(assets_in_service)
 def asset_capability(context: StepContext, asset_id: str) -> list[ResultRow]:
     as_of = context.study().as_of
     asset = dg_asset_on(context, asset_id, as_of)

@@ -10,20 +10,26 @@ import pandas as pd
 
 from mric import checks
 from mric.api.frames import Part, Shown, fault_frame, frame_of, table_frame
+from mric.api.portfolio import Meters, Prospect, Values, reads_of
 from mric.checks.places import Check
 from mric.common.faults import BadInput, Fault, counted, quote, suggest
 from mric.explain import model
 from mric.explain.advice import advise
+from mric.explain.customers import statements, write_statements
 from mric.explain.explanation import explain
+from mric.explain.values import values
 from mric.files.frames import read_frames, refuse_errors
 from mric.files.rows import records_of
 from mric.graph.step import StepContext
 from mric.pipeline import Results
 from mric.registry.built_in_steps import estimate_sentences
 from mric.scenarios import sweep_tables, what_if
+from mric.scenarios.edits import parse_edits
+from mric.scenarios.prospect import Terms, prospect
 from mric.scenarios.sweep_tables import SWEEP_ADEQUACY, SWEEP_TABLES
 from mric.scenarios.what_if import Movement
 from mric.settlement.documents import DISCLAIMER, write_settlement
+from mric.shares.prices import Prices, optional_prices
 from mric.tables.accreditation import ACCREDITATION
 from mric.tables.catalog import SETTLEMENT_RESULTS, STUDY_RESULTS
 from mric.tables.kinds import DAY, FLAG, ID, INSTANT, NUMBER, WHOLE, Kind
@@ -202,6 +208,46 @@ class Accreditation(_Tables):
         return WhatIf(
             self._ask(lambda context: what_if.what_if(context, asked.records, resimulate=resimulate)), asked.warnings
         )
+
+    def value(self, price: float, *, winter_price: float | None = None, today_price: float | None = None) -> Values:
+        """Returns what each demand resource, asset and measure is worth a year. Prices are in $/MW-month."""
+        return Values(self._ask(lambda context: values(context, Prices(price, winter_price, today_price))))
+
+    def write_customer_statements(
+        self,
+        folder: Path | str,
+        price: float | None = None,
+        *,
+        winter_price: float | None = None,
+        today_price: float | None = None,
+    ) -> list[Path]:
+        """Writes the same pages as `mric customer-statements`, and returns their paths."""
+        found = self._ask(lambda context: statements(context, optional_prices(price, winter_price, today_price)))
+        return write_statements(Path(folder), found, is_all=True)
+
+    def prospect(
+        self,
+        meters: Meters,
+        *,
+        shed_kw: float | None = None,
+        shed_percent: float | None = None,
+        performance_factor: float | None = None,
+        technology: str | None = None,
+        zone: str | None = None,
+        resource_id: str | None = None,
+        price: float | None = None,
+        winter_price: float | None = None,
+        reading: Mapping[str, Any] | None = None,
+        **changes: Change,
+    ) -> Prospect:
+        """Returns what a new site would add, as `mric prospect` does, from its files or a DataFrame of `meter_reads`.
+
+        `reading` has any options for the files, such as `{"unit": "kWh"}`. Other keywords are those of a what-if.
+        """
+        terms = Terms(shed_kw, shed_percent, performance_factor, technology, zone, resource_id)
+        prices, edits = optional_prices(price, winter_price), parse_edits(Changes(changes).records if changes else {})
+        reads, assumed = reads_of(meters, reading)
+        return Prospect(self._ask(lambda each: prospect(each, reads, terms, changes=edits, prices=prices)), assumed)
 
     def write(self, folder: Path | str) -> None:
         """Writes the same files as `mric accredit`."""

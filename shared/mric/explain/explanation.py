@@ -26,6 +26,7 @@ from mric.explain.model import (
 )
 from mric.explain.passive import passive_derivation
 from mric.explain.season import PROFILE_SIZE, Derivation, ResourceSeason, position_text, profile_positions, seasons_of
+from mric.explain.shares import share_tables
 from mric.explain.units import unit_derivation
 from mric.explain.weather import weather_step
 from mric.graph.step import StepContext
@@ -185,4 +186,4 @@ def _mric_step(season: ResourceSeason, loss_factor: float | None, source: str) -
     columns = "component mcap_mw rmri mric_mw mric_se_mw"
     rows = [[part[name] for name in columns.split()] for part in season.components.values()]
     tables = [evidence("components", "Its components", columns, rows)] if rows else []
-    return ExplainedStep("mric", "MRIC", text, source, tables)
+    return ExplainedStep("mric", "MRIC", text, source, [*tables, *share_tables(season)])

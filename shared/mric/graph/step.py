@@ -78,6 +78,9 @@ class StepContext(ABC):
 
 Keys = Callable[[StepContext], Sequence[str]]
 
+WHOLE_TABLE = "\x1fall"
+"""This is the only key of a step whose one value holds a whole table, as a dict by first column. No id can equal it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Step(Generic[T]):
@@ -85,7 +88,7 @@ class Step(Generic[T]):
 
     `compute` raises BadInput only for the market's own inputs, since every reader of the value then waits. It gives any
     row that a participant can spoil to `set_aside`. Its name labels metrics and Redis keys.
-    A result table has one step, whose key is the table's first column. Its rows come in order of the other keys.
+    A result table has one step, whose key is the table's first column or WHOLE_TABLE. Its rows come in order of key.
     A step with many rows has `differing`, which cuts an old value down to the rows that have gone, and a new one to
     those that are new or changed.
     """

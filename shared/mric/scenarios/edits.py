@@ -38,6 +38,7 @@ class Edits:
     rows: dict[RowTable, dict[str, Version]] = field(default_factory=lambda: defaultdict(dict))
     blocks: dict[tuple[SeriesTable, Ids], list[Block]] = field(default_factory=lambda: defaultdict(list))
     warnings: list[Fault] = field(default_factory=list)
+    supposed_drrs: set[str] = field(default_factory=set)  # their history is made up, so they are nobody's donors
 
     def add(self, table: InputTable, record: object) -> None:
         if isinstance(table, SeriesTable):
@@ -185,12 +186,12 @@ class EditedContext(Overlay):
         blocks = self.edits.blocks.get((table, ids))
         if days is not None:
             stored = self.base.series(table, *ids, days=days)
-            return _laid_over(stored, blocks).on_days(days) if blocks else stored
+            return laid_over(stored, blocks).on_days(days) if blocks else stored
         # Every DRA of a DRR asks for its dispatches.
         if table is DISPATCHES and ids in self._dispatches:
             return self._dispatches[ids]
         stored = self.base.series(table, *ids)
-        whole = _laid_over(stored, blocks) if blocks else stored
+        whole = laid_over(stored, blocks) if blocks else stored
         if table is DISPATCHES:
             self._dispatches[ids] = whole
         return whole
@@ -205,7 +206,7 @@ def stored_row(context: StepContext, table: RowTable, version: Version) -> Row |
     return next((row for row in alike if row.key == version.key), None)
 
 
-def _laid_over(stored: Series, blocks: list[Block]) -> Series:
+def laid_over(stored: Series, blocks: list[Block]) -> Series:
     ones = np.ones(len(stored), np.int64)
     parts = [Spans(stored.times, ones, np.zeros_like(ones), stored.columns), *map(block_spans, blocks)]
     starts, lengths, revisions, columns = zip(*(vars(part).values() for part in parts), strict=True)

@@ -15,7 +15,7 @@ from mric.accreditation.steps import (
     simulation,
     with_adjustments,
 )
-from mric.active.steps import donor_shapes, drr_profile
+from mric.active.steps import donor_shapes, drr_days, drr_profile
 from mric.adequacy.fleet import is_store
 from mric.adequacy.model import UnitOutcome
 from mric.common.calendar import SEASONS
@@ -135,6 +135,9 @@ def _propagate(changed: EditedContext, participant_id: str | None) -> bool:
     """Works out all that comes before the simulation, and returns whether a pool with rivals in it was held."""
     is_held = False
     for step in BEFORE_SIMULATION:
+        for drr_id in changed.edits.supposed_drrs if step is donor_shapes else ():
+            by_season = changed.value(drr_days, drr_id).items()
+            changed.override(drr_days, drr_id, {season: replace(days, pools=[]) for season, days in by_season})
         if participant_id is not None and step is dg_totals:
             is_held |= rivals.hold_classes(changed, participant_id)
         elif participant_id is not None and step is donor_shapes:

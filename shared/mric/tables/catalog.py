@@ -2,10 +2,10 @@
 
 from types import ModuleType
 
-from mric.tables import accreditation, active, comparison, market, passive, registry, settlement, zonal
+from mric.tables import accreditation, active, comparison, market, passive, registry, settlement, shares, zonal
 from mric.tables.schema import InputTable, ResultTable
 
-_SUBJECTS = (registry, active, passive, accreditation, comparison, zonal, market, settlement)
+_SUBJECTS = (registry, active, passive, accreditation, shares, comparison, zonal, market, settlement)
 
 
 def _declared_in(*modules: ModuleType) -> list[object]:

@@ -54,6 +54,7 @@ class Dra(Row, table="dras", service="active", sender=Sender.HOLDER):
     last_day: date | None = column(DAY, "Its last day; empty if open-ended.", default=None)
     max_load_mw: float | None = column(AMOUNT, "Caps its adjusted baseline, and validates its reads.", default=None)
     net_supply_limit_mw: float | None = column(AMOUNT, "The most that its adjusted baseline may export.", default=None)
+    customer_id: str | None = column(ID, "Whose statement it goes on; by default one of its own.", default=None)
 
 
 class DgAsset(Row, table="dg_assets", service="passive", sender=Sender.HOLDER):
@@ -66,6 +67,7 @@ class DgAsset(Row, table="dg_assets", service="passive", sender=Sender.HOLDER):
     zone: str = column(ID, "Picks the `btm_pv` profile of a PV asset.", default=SYSTEM_ZONE)
     last_day: date | None = column(DAY, "Its last day; empty if open-ended.", default=None)
     max_output_mw: float | None = column(AMOUNT, "Its size, against which its reads are validated.", default=None)
+    customer_id: str | None = column(ID, "Whose statement it goes on; by default one of its own.", default=None)
 
 
 class EeMeasure(Row, table="ee_measures", service="passive", sender=Sender.HOLDER):
@@ -80,6 +82,7 @@ class EeMeasure(Row, table="ee_measures", service="passive", sender=Sender.HOLDE
     first_day: date = column(DAY, "When it was installed.")
     last_day: date | None = column(DAY, "Its last day. It overrides `life_years`.", default=None)
     life_years: float | None = column(Number(0, 200), "Its life. With no end given, it never expires.", default=None)
+    customer_id: str | None = column(ID, "Whose statement it goes on; by default one of its own.", default=None)
 
     def drv_mw(self, season: str) -> float:
         return self.winter_drv_mw if season == WINTER else self.summer_drv_mw
@@ -102,6 +105,8 @@ ASSETS = ResultTable("assets", readers=Owned("asset_id")).holds(
     [ASSET_ID, SEASON],
     *(MCAP_MW, DCAP_MW, NOTES),
     value_column("dcap_hours", "How many of the top hours had a read.", WHOLE),
+    value_column("mric_mw", "Its share. A resource's assets and measures add up to its MRIC."),
+    value_column("delivery_mw", "What it can be expected to deliver in the hours at risk, which sets that share."),
 )
 SAMPLE_DAYS = ResultTable("sample_days", readers=Open()).holds(
     "The highest-load days, whose offers make the profiles.",

@@ -2,7 +2,7 @@
 
 import hashlib
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -168,13 +168,16 @@ class Registry:
         links = (entry.link for entries in self.entries.values() for entry in entries.values() if entry.link)
         return {parent for link in links for parent in link.parents}
 
-    def digests(self) -> dict[str | None, str]:
-        """Returns, for each participant, a digest that changes when its holdings do."""
+    def digests(self, departures: Mapping[Subject, int]) -> dict[str | None, str]:
+        """Returns, for each participant, a digest that changes when its holdings do.
+
+        Measures come by the thousand, so it has only `departures`: how many have moved out of each resource.
+        """
         held: dict[str | None, list[object]] = defaultdict(list)
         for subject in sorted(subject for subject in self.entries if subject[0] != MEASURE):
             for holder in self.parties(subject):
                 days = [(clock.day_number(day), theirs == holder) for day, theirs in self.tenures(subject)]
-                held[holder].append((subject, days, self.holder(subject) == holder))
+                held[holder].append((subject, days, self.holder(subject) == holder, departures.get(subject, 0)))
         return {holder: hashlib.sha256(repr(its).encode()).hexdigest()[:10] for holder, its in held.items()}
 
 
@@ -185,6 +188,7 @@ class RegistryBuilder:
         self._entries: dict[Subject, dict[tuple[str, str], Entry]] = {}
         self._unshared: set[Subject] = set()  # those whose entries no registry has, so that they may be changed
         self._ranks: dict[tuple[str, str], tuple[Rank, Rank]] = {}  # of the record that counts, and of the link's
+        self._departures = Counter[Subject]()
         self._as_of: date | None = None
         self._registry: Registry | None = None
         self._digests: dict[str | None, str] | None = None
@@ -194,6 +198,9 @@ class RegistryBuilder:
         entries, link = self._entries.get(subject, {}), link_of(table, version)
         entry, (top, link_rank) = entries.get(key, Entry()), self._ranks.get(key, ((-1, 0), (-1, 0)))
         if link and rank >= link_rank:
+            if subject[0] == MEASURE and entry.link and entry.link != link:
+                self._departures.update(entry.link.parents)
+                self._digests = None
             entry, link_rank = replace(entry, link=link), rank
         if rank >= top:
             entry, top = replace(entry, is_deleted=link is None), rank
@@ -211,9 +218,9 @@ class RegistryBuilder:
             self._as_of, self._registry, self._digests = as_of, None, None
 
     def digest(self, participant_id: str) -> str:
-        """Returns a digest of a participant's holdings. It leaves out measures, which no result has a row for."""
+        """Returns a digest of a participant's holdings. A measure that comes or is withdrawn shows in its own rows."""
         if self._digests is None:
-            self._digests = self.registry().digests()
+            self._digests = self.registry().digests(self._departures)
         return self._digests.get(participant_id, "none")
 
     def registry(self) -> Registry:
