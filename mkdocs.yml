@@ -44,6 +44,7 @@ nav:
       - guides/python.md
       - guides/explanations.md
       - guides/what-if.md
+      - guides/portfolio.md
       - guides/fleet.md
       - guides/sweeps.md
       - guides/dashboard.md
@@ -57,6 +58,7 @@ nav:
       - method/meter-data.md
       - method/active-demand.md
       - method/passive-demand.md
+      - method/shares.md
       - method/simulation.md
       - method/sampling.md
       - method/tanks-and-facilities.md

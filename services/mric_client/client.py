@@ -211,7 +211,7 @@ class Client:
         reads, assumed = reads_of(meters, reading)
         records = [record for name, own in reads.items() for record in prospect.as_records(name, own)]
         body = {"meter_reads": records, "changes": Changes(changes).records if changes else {}, **terms}
-        found = self._connection.ask("POST", "/prospect", content=encode(body))
+        found = self._connection.ask("POST", "/what-if/prospect", content=encode(body))
         return Prospect(msgspec.convert(found, prospect.Prospect), assumed)
 
     def stream(self, *tables: str) -> Generator[Event, None, None]:

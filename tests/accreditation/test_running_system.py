@@ -8,6 +8,7 @@ from mric.files.case import read_case
 from mric.graph.overlay import with_values
 from mric.pipeline import STEPS, accredit
 from mric.scenarios.what_if import what_if
+from mric.shares.steps import asset_share
 from tests.support.cases import note_names, series, write_case
 from tests.support.explained_cases import TWO, context_of
 from tests.support.markets import STUDY, market
@@ -40,7 +41,7 @@ def test_pv_in_a_zone_without_btm_pv_holds_back_only_its_own_row_of_assets(tmp_p
                 refused.append((step, key))
     sound, stray = (context.value(accreditation, name).rows[0] for name in ("SOUND", "STRAY"))
 
-    assert refused == [(asset_capability, "B")]
+    assert refused == [(asset_capability, "B"), (asset_share, "B")]
     assert sound["mric_mw"] == pytest.approx(3 * 0.2 * 1.08)
     assert (stray["mcap_mw"], stray["mric_mw"]) == (1, None)
     assert "no_btm_pv" in note_names(stray)

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 
 from mric.common import notes
-from mric.common.notes import Note, NoteTemplate, join_notes, market, settlement, simulation
+from mric.common.notes import Note, NoteTemplate, join_notes, market, settlement, shares, simulation
 from mric.common.notes.catalogue import CATALOGUE
 
 ROOT = Path(__file__).parents[2]
-NAMES = vars(notes) | vars(market) | vars(settlement) | vars(simulation)
+NAMES = vars(notes) | vars(market) | vars(settlement) | vars(shares) | vars(simulation)
 DECLARED = {name: value for name, value in NAMES.items() if isinstance(value, Note | NoteTemplate)}
 
 

@@ -77,7 +77,7 @@ def test_an_asset_without_a_read_in_the_look_back_takes_its_highest_hour_of_the_
     result = dg_run(tmp_path, {"NEW": []}, extra_reads=reads)
 
     assert capability(result, "NEW") == (6, 0)
-    assert note_names(result.row("assets", "NEW", "summer")) == {"new_asset_mcap", "no_dcap_ratio"}
+    assert note_names(result.row("assets", "NEW", "summer")) == {"new_asset_mcap", "no_dcap_ratio", "no_share"}
     assert result.summer("NEW")["mric_mw"] is None
     assert "no_class_profile" in note_names(result.summer("NEW"))
 

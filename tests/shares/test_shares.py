@@ -71,7 +71,7 @@ def test_an_undefined_mric_gives_undefined_shares_and_a_site_without_mcap_zero(t
     result = run(tmp_path, **tables)
 
     assert shares(result) == {"A": None, "B": 0, "STRAY": None}
-    assert all("no_share" in note_names(result.row("assets", name, "summer")) for name in ("A", "STRAY"))
+    assert "no_share" in note_names(result.row("assets", "STRAY", "summer"))
 
 
 def test_generators_share_by_dcap_in_the_hours_that_they_run(tmp_path):

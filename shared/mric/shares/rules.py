@@ -74,6 +74,8 @@ def asset_shares(
             weights = next(filter(any, (delivery_mw, capability_mw)), weights)
     shares = {}
     for member, share_mw, own_mw in zip_longest(members, apportion(mric_mw, weights), delivery_mw):
-        notes = [NOTHING_TO_SHARE] if share_mw is None else [SHARED_BY_MCAP] if share_mw and not own_mw else []
+        notes = [SHARED_BY_MCAP] if share_mw and not own_mw else []
+        if share_mw is None and risk is not None:  # a season without MRI hours is no matter of the asset's
+            notes = [NOTHING_TO_SHARE]
         shares[member.asset_id] = AssetShare(component, member.mcap_mw, own_mw, share_mw, notes)
     return shares

@@ -105,7 +105,7 @@ ASSETS = ResultTable("assets", readers=Owned("asset_id")).holds(
     [ASSET_ID, SEASON],
     *(MCAP_MW, DCAP_MW, NOTES),
     value_column("dcap_hours", "How many of the top hours had a read.", WHOLE),
-    value_column("mric_mw", "Its share. A resource's assets and measures add up to its MRIC."),
+    value_column("mric_mw", "Its share of its resource's MRIC; empty, as that is, in a season with no MRI hours."),
     value_column("delivery_mw", "What it can be expected to deliver in the hours at risk, which sets that share."),
 )
 SAMPLE_DAYS = ResultTable("sample_days", readers=Open()).holds(

@@ -98,7 +98,7 @@ _BODY = msgspec.json.schema_components([ProspectRequest])[1][ProspectRequest.__n
 
 
 @router.post(
-    "/prospect",
+    "/what-if/prospect",
     response_model=Prospect,
     openapi_extra={"requestBody": {"required": True, "content": {"application/json": {"schema": _BODY}}}},
 )

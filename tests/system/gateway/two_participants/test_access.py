@@ -121,6 +121,7 @@ def test_no_route_that_reads_tells_of_the_other_participant(system, us, routes):
     """A new route is covered as it appears. One with a new parameter fails until that is given values here."""
     values = {"table": RESULT_TABLES, "resource_id": ["R1", "R2", "S"], "asset_id": ["A", "F"], "drr_id": ["D"]}
     values |= {"participant_id": [US], "month": ["2025-07"], "name": [SNAPSHOT], "season": ["summer"]}
+    values |= {"price": [3580], "customer_id": ["A", "M"]}
     answered = set()
     for path, url, query in requests_of(routes, values):
         for form in ("*/*", "text/csv", XLSX) if path.endswith("/results/{table}") else ("*/*",):
@@ -136,6 +137,8 @@ def test_no_route_that_reads_tells_of_the_other_participant(system, us, routes):
 def test_anothers_id_is_answered_as_one_that_does_not_exist(us, routes):
     theirs = {"resource_id": THEIR_RESOURCE, "asset_id": THEIR_ASSET, "drr_id": THEIR_DRR, "participant_id": THEM}
     fixed = {"table": ["accreditation"], "month": ["2025-07"], "name": [SNAPSHOT], "season": ["summer"]}
+    fixed |= {"price": [3580]}
+    theirs |= {"customer_id": THEIR_ASSET}
 
     def answers(ending):
         values = fixed | {name: [text + ending] for name, text in theirs.items()}
