@@ -19,6 +19,7 @@ from mric.active.baseline import (
 from mric.common import clock
 from mric.common.arrays import Bools, Floats, Ints
 from mric.files.series import Series
+from mric.shares.delivery import every_slot_mw
 from mric.tables.registry import Dra
 
 TRIAL_START_HOUR, TRIAL_END_HOUR = 16, 20  # by the clock
@@ -93,11 +94,12 @@ def try_baselines(
     is_taken = (np.take_along_axis(ranks, order, 1) < _UNREAD) & (np.arange(order.shape[1]) < wanted[:, None])
     taken = np.where(is_taken, np.take_along_axis(candidates, order, 1) - earliest, -1)
 
-    by_day_mw = reads.at(_trial_slots(span))
+    slots = _trial_slots(span)
+    by_day_mw = every_slot_mw(reads, slots[0, 0], slots[-1, -1] + 1)[slots - slots[0, 0]]
     is_read = np.pad(~np.isnan(by_day_mw), ((0, 1), (0, 0)))  # the added row stands for a day that is not taken
     known_mw = np.where(is_read, np.pad(by_day_mw, ((0, 1), (0, 0))), 0)
-    counts = is_read[taken.T].sum(axis=0, dtype=np.int8)
-    baseline_mw = known_mw[taken.T].sum(axis=0) / np.where(counts, counts, np.nan)
+    counts = is_read.view(np.int8).take(taken.T, axis=0).sum(axis=0, dtype=np.int8)
+    baseline_mw = sum(known_mw.take(rows, axis=0) for rows in taken.T) / np.where(counts, counts, np.nan)
 
     read_mw = by_day_mw[days - earliest]
     excess_mw = (read_mw - baseline_mw)[:, :ADJUSTMENT_INTERVALS]

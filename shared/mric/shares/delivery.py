@@ -3,7 +3,7 @@
 A *time of day* is one of 48: each hour of a weekday, and then each of a weekend day.
 """
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -35,6 +35,16 @@ def _hours_of(when: SeasonYear) -> tuple[Ints, Ints]:
     return when.hours, times_of_day(when.hours)
 
 
+def every_slot_mw(reads: Series, first_slot: int, stop_slot: int) -> Floats:
+    """Returns `reads.at` for a range of slots. It needs no search for each, which over years would be slow."""
+    within = slice(*np.searchsorted(reads.times, [first_slot, stop_slot]))
+    if within.stop - within.start == stop_slot - first_slot:
+        return reads.values[within]
+    mw = np.full(stop_slot - first_slot, np.nan)
+    mw[reads.times[within] - first_slot] = reads.values[within]
+    return mw
+
+
 def _highest_mw(times: Ints, mw: Floats) -> Floats:
     """Returns the highest value at each time of day, or NaN at one that has none."""
     highest_mw = np.full(TIMES_OF_DAY, np.nan)
@@ -49,10 +59,8 @@ def most_reduction_mw(dra: DraPerformance, reads: Series, years: list[SeasonYear
     """
     by_year_mw = []
     for hours, times in map(_hours_of, years):
-        edges = np.searchsorted(reads.times, np.append(hours, hours[-1] + 1) * clock.SLOTS_PER_HOUR)
-        is_read = np.diff(edges) > 0
-        hourly_mw = np.maximum.reduceat(reads.values[: edges[-1]], edges[:-1][is_read])
-        by_year_mw.append(_highest_mw(times[is_read], hourly_mw))
+        mw = every_slot_mw(reads, hours[0] * clock.SLOTS_PER_HOUR, (hours[-1] + 1) * clock.SLOTS_PER_HOUR)
+        by_year_mw.append(_highest_mw(times, reduce(np.fmax, mw.reshape(-1, clock.SLOTS_PER_HOUR).T)))
     net_supply_mw = dra.net_supply_mw[in_season_years(clock.slot_days(dra.slots), years)].max(initial=0)
     most_mw: Floats = np.fmax.reduce(by_year_mw).clip(min=0) + net_supply_mw
     return most_mw
