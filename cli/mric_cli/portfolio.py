@@ -138,7 +138,7 @@ def prospect(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            metavar="[CASE] FILE...", help="Meter files. Without a case, they are tried on the running system."
+            metavar="[CASE] FILE...", help="Meter files, or folders of them. One alone is tried on the running system."
         ),
     ],
     site: SiteFlags,
@@ -157,8 +157,8 @@ def prospect(
     from mric.scenarios.edits import read_changes
 
     terms, prices = rules.Terms(*vars(site).values()), _prices(price, winter_price)
-    has_case = (paths[0] / "study.toml").is_file()
-    if has_case and not paths[1:]:
+    has_case = len(paths) > 1
+    if not has_case and (paths[0] / "study.toml").is_file():
         raise BadInput(Fault("is a case; give a meter file after it", file=str(paths[0])))
     reads, assumed = read_meter_files(paths[has_case:], ImportOptions(**vars(flags)))
     for text in assumed:
