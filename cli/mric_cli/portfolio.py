@@ -214,14 +214,20 @@ def _print_values(found: "Values") -> None:
     print_tables(tables, *lines, f"These are base payments, before pay for performance. {PROPOSAL}")
 
 
+def _in_kw(row: Row) -> Row:
+    """Returns a row with each power in kW, under the same name. One site is small."""
+    return {name: round(cell * 1000, 1) + 0 if name.endswith("_mw") and cell else cell for name, cell in row.items()}
+
+
 def _print_prospect(found: "Prospect") -> None:
-    figures: dict[str, Figure] = {"MCap MW": ("mcap_mw", 3), "MRIC MW": ("mric_mw", 3)}
+    figures: dict[str, Figure] = {"MCap kW": ("mcap_mw", 1), "MRIC kW": ("mric_mw", 1)}
     figures |= {"Dollars": ("dollars", 0)} if any(gain.dollars is not None for gain in found.gains) else {}
-    errors: dict[str, Figure] = {"Days": ("days", 0), "Load MW": ("load_mw", 3)}
-    errors |= {"Bias MW": ("bias_mw", 3), "RMSE MW": ("rmse_mw", 3)}
+    errors: dict[str, Figure] = {"Days": ("days", 0), "Load kW": ("load_mw", 1)}
+    errors |= {"Bias kW": ("bias_mw", 1), "RMSE kW": ("rmse_mw", 1)}
+    labels = {"Site": "asset_id", "Season": "season"}
     tables = [
-        rows_table("What it would add", map(vars, found.gains), {"Season": "season"}, figures),
-        rows_table("How good its baseline would be", found.baselines, {"Site": "asset_id", "Season": "season"}, errors),
+        rows_table("What it would add", (_in_kw(vars(gain)) for gain in found.gains), {"Season": "season"}, figures),
+        rows_table("How good its baseline would be", map(_in_kw, found.baselines), labels, errors),
     ]
     yearly = [] if found.dollars is None else [f"That is ${found.dollars:,.0f} a year."]
     print_tables(tables, *yearly, *found.notes, "Nothing was stored.")

@@ -2,14 +2,14 @@
 
 from mric.active.steps import dra_performance
 from mric.passive.steps import dg_output
-from mric.shares.steps import dra_summary
+from mric.shares.steps import dra_summary, trial_period
 from mric_services.worker.feed import aiokafka_feed
 from mric_services.worker.recompute import RecomputePlan
 from mric_services.worker.session import Service, Worker
 
 SERVICE = Service(
     name="meters",
-    plans=(RecomputePlan((dra_performance, dg_output, dra_summary)),),
+    plans=(RecomputePlan((dra_performance, dg_output, trial_period, dra_summary)),),
     # History comes as millions of records, and Faust's own work on each is more than all of ours.
     feed=aiokafka_feed,
 )

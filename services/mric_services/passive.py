@@ -2,7 +2,7 @@
 
 from mric.accreditation.steps import accreditation, asset_capability
 from mric.passive.steps import dg_output, dg_shape, dg_totals, ee_shape, holdings
-from mric.shares.steps import asset_share, dra_summary, measure_shares, resource_shares
+from mric.shares.steps import asset_share, dra_summary, measure_shares, resource_measures, resource_shares
 from mric_services.worker.faust_feed import faust_feed
 from mric_services.worker.recompute import RecomputePlan
 from mric_services.worker.session import Service, Worker
@@ -12,7 +12,7 @@ SERVICE = Service(
     plans=(
         RecomputePlan((dg_totals, dg_shape, ee_shape, holdings, asset_capability), upstream=(dg_output,)),
         # Each simulation moves every share, and no preview should wait for those.
-        RecomputePlan((asset_share,), upstream=(asset_capability,)),
+        RecomputePlan((asset_share, resource_measures), upstream=(asset_capability, accreditation)),
         RecomputePlan((resource_shares, measure_shares), upstream=(dra_summary, accreditation), debounced=True),
     ),
     feed=faust_feed,

@@ -18,7 +18,7 @@ from mric.active.profiles import HOURS_IN_PROFILE
 from mric.active.steps import drr_delivery
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, bin_means
-from mric.common.calendar import SEASONS, WEEKDAY, in_season, is_business_day
+from mric.common.calendar import SEASONS, WEEKDAY, WEEKEND, in_season, is_business_day
 from mric.common.faults import BadInput, Fault, counted, quote, suggest
 from mric.files.records import LONGEST_BLOCK
 from mric.files.series import Series
@@ -38,6 +38,7 @@ from mric.tables.schema import ResultRow, rounded
 from mric.tables.shares import BASELINE_QUALITY
 
 PROSPECT = "prospect"
+DAY_NAMES = {WEEKDAY: "weekday", WEEKEND: "weekend day"}
 FEWEST_HOURS = 23  # of a day whose reads stand for it
 
 
@@ -236,10 +237,12 @@ def _shed_profiles_mw(
         picked: list[date] = [sample.day for sample in pick_sample_days(load.times, load.values, day_type, wanted)]
         like = read_days[is_business_day(read_days) == (day_type == WEEKDAY)]
         if not len(like):
-            found.notes.append(f"{quote(name)} has no whole {season} {day_type} of reads, and so no offer on one.")
+            found.notes.append(
+                f"{quote(name)} has no whole {season} {DAY_NAMES[day_type]} of reads, and so no offer on one."
+            )
             continue
         if len(picked) < min(wanted, len(like)):
-            which = f"all its {counted(len(like), f'{season} {day_type}')}"
+            which = f"all its {counted(len(like), f'{season} {DAY_NAMES[day_type]}')}"
             found.notes.append(f"{quote(name)} goes by {which}, since system_load has too few of them to rank.")
         else:
             like = np.array([*map(clock.day_number, picked)], np.int64)

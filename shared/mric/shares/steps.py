@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from mric.active.performance import dra_mcap_mw
 from mric.active.steps import dra_performance, dra_reads, drr_days
 from mric.common import clock, notes
 from mric.common.arrays import Floats
-from mric.common.calendar import SEASONS, in_season
+from mric.common.calendar import SEASONS, SUMMER, SeasonYear, in_season
 from mric.common.notes import Note, join_notes
 from mric.common.notes.shares import (
     EXPIRED_MEASURE,
@@ -22,8 +23,9 @@ from mric.common.notes.shares import (
     NOT_YET_SHARED,
     UNINSTALLED_MEASURE,
 )
+from mric.common.packing import pack, unpack
 from mric.files.series import Series
-from mric.graph.step import WHOLE_TABLE, Step, StepContext, step
+from mric.graph.step import WHOLE_TABLE, Step, StepContext, each_season, step
 from mric.passive import ee
 from mric.passive.steps import asset_holding, dg_outputs
 from mric.registry.hour_steps import dg_hours, study_look_back
@@ -76,15 +78,27 @@ def _counted_reads(context: StepContext, asset_id: str) -> Series:
     return reads.where(~np.isin(reads.times, np.concatenate(left_out))) if left_out else reads
 
 
+class TrialPeriod(NamedTuple):
+    look_back: list[SeasonYear]
+    as_of: date
+
+
+@step(each_season)
+def trial_period(context: StepContext, season: str) -> TrialPeriod:
+    """Stands between the study and `dra_summary`, so that a new seed does not have every meter read again."""
+    return TrialPeriod(study_look_back(context, season), context.study().as_of)
+
+
 @step(lambda context: assets_in_service(context, [Dra]), {BASELINE_QUALITY: _quality_rows})
 def dra_summary(context: StepContext, asset_id: str) -> dict[str, DraSummary]:
     dra, reads = context.value(dra_performance, asset_id), _counted_reads(context, asset_id)
-    look_backs = {season: study_look_back(context, season) for season in SEASONS}
+    periods = context.by_season(trial_period)
+    look_backs = {season: period.look_back for season, period in periods.items()}
     first_days = {season: clock.day_number(years[0].first_day) for season, years in look_backs.items()}
     curtailed = [clock.day_number(row.day) for row in context.rows(Curtailment, "asset_id", asset_id)]
     trials = try_baselines(
         min(first_days.values()),
-        clock.day_number(context.study().as_of),
+        clock.day_number(periods[SUMMER].as_of),
         reads,
         context.rows(Dra, "asset_id", asset_id),
         clock.slot_days(dra.slots),
@@ -183,8 +197,8 @@ class MeasureShare(NamedTuple):
     participant_id: str | None
 
 
-MeasureShares = dict[str, list[MeasureShare]]
-"""These are measures in order of id, each with its seasons."""
+MeasureShares = dict[str, bytes]
+"""These are measures by id, each with its seasons' shares packed, so that many are quick to store and to compare."""
 
 
 def measures_of(context: StepContext, resource_id: str, season: str) -> dict[str, MeasureShare]:
@@ -213,10 +227,16 @@ def measures_of(context: StepContext, resource_id: str, season: str) -> dict[str
     return shares
 
 
+@step(lambda context: context.distinct(EeMeasure, "resource_id"))
+def resource_measures(context: StepContext, resource_id: str) -> MeasureShares:
+    by_season = [measures_of(context, resource_id, season) for season in SEASONS]
+    return {measure_id: pack([shares[measure_id] for shares in by_season]) for measure_id in by_season[0]}
+
+
 def _measure_rows(_: str, measures: MeasureShares) -> Iterator[ResultRow]:
     names = [column.name for column in MEASURES.columns]
-    for measure_id, by_season in measures.items():
-        for season, share in zip(SEASONS, by_season, strict=True):
+    for measure_id, packed in measures.items():
+        for season, share in zip(SEASONS, unpack(packed, list[MeasureShare]), strict=True):
             yield dict(zip(names, (measure_id, season, *share), strict=True))
 
 
@@ -228,12 +248,17 @@ def _differing(old: MeasureShares, new: MeasureShares) -> tuple[MeasureShares, M
 # Each simulation moves every measure, and a region has too many for each to be a value of its own.
 @step(lambda _: [WHOLE_TABLE], {MEASURES: _measure_rows}, _differing)
 def measure_shares(context: StepContext, _: str) -> MeasureShares:
-    measures: MeasureShares = {row.measure_id: [] for row in context.all_rows(EeMeasure)}
-    for resource_id in context.distinct(EeMeasure, "resource_id"):
-        for season in SEASONS:
-            for measure_id, share in measures_of(context, resource_id, season).items():
-                measures[measure_id].append(share)
-    return measures
+    measures: MeasureShares = {}
+    for own in context.values(resource_measures, resource_measures.keys(context)):
+        measures |= own
+    return {measure_id: measures[measure_id] for measure_id in sorted(measures)}
 
 
-SHARE_STEPS: tuple[Step[Any], ...] = (dra_summary, resource_shares, asset_share, measure_shares)
+SHARE_STEPS: tuple[Step[Any], ...] = (
+    trial_period,
+    dra_summary,
+    resource_shares,
+    asset_share,
+    resource_measures,
+    measure_shares,
+)

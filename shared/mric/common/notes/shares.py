@@ -9,7 +9,7 @@ IN_NO_RESOURCE = _shares.note("no_share", "it is in no resource of its kind on t
 NOTHING_TO_SHARE = _shares.note("no_share", "the MRIC of its DRR or technology is undefined; `components` says why")
 NOT_YET_SHARED = _shares.note("no_share", "its resource's MRIC has not been shared out since it joined")
 SHARED_BY_MCAP = _shares.note(
-    "shared_by_mcap", "delivery in the hours at risk gives no basis, so its share follows MCap"
+    "shared_by_mcap", "it has shown no delivery in the hours at risk, and its share follows MCap"
 )
 NO_TRIAL_DAYS = _shares.note("no_trial_days", "no day without a dispatch has both a baseline and a read in those hours")
 
