@@ -9,6 +9,7 @@ import typer
 from rich.table import Table
 
 from mric.common.faults import BadInput, Fault, counted
+from mric.common.notes.simulation import BUILT_IN_SYSTEM
 from mric_cli.cases import ImportFlags
 from mric_cli.console import MOST_LISTED, PROPOSAL, Figure, Row, print_tables, rows_table, say
 from mric_cli.explain import Asking
@@ -211,6 +212,8 @@ def _print_values(found: "Values") -> None:
         lines.append("For the figures that need QC, give summer_qc_mw and winter_qc_mw in resources.")
     if any(row["mric_dollars"] is None for row in found.resources):
         lines.append("Where MRIC is n/a, `mric explain` says why.")
+    if any(BUILT_IN_SYSTEM.text in (row["notes"] or "") for row in found.resources):
+        lines.append(f"Each MRIC is {BUILT_IN_SYSTEM.text}.")
     print_tables(tables, *lines, f"These are base payments, before pay for performance. {PROPOSAL}")
 
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from mric.common.calendar import SEASONS
 from mric.common.faults import Fault, quote, suggest_id
+from mric.common.notes.simulation import BUILT_IN_SYSTEM
 from mric.explain.values import ASSET, MEASURE, Site, demand_resources, site_rows, sites_of
 from mric.files.swap import replacing_files
 from mric.files.writer import check_results_folder
@@ -159,13 +160,13 @@ def _baselines(lines: Sequence[Line]) -> list[str]:
 
 
 def _notes(lines: Sequence[Line]) -> list[str]:
-    items = [
-        f"<li>{escape(f'{line.site.id}, {season}: {sentence}.')}</li>"
+    texts = dict.fromkeys(
+        f"Each figure is {sentence}." if sentence == BUILT_IN_SYSTEM.text else f"{line.site.id}, {season}: {sentence}."
         for line in lines
         for season, each in zip(SEASONS, line.site.seasons, strict=True)
         for sentence in note_sentences(each.notes)
-    ]
-    return ["<h2>Notes</h2>", "<ul>", *items, "</ul>"] if items else []
+    )
+    return ["<h2>Notes</h2>", "<ul>", *(f"<li>{escape(text)}</li>" for text in texts), "</ul>"] if texts else []
 
 
 def statements(

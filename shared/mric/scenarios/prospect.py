@@ -18,12 +18,13 @@ from mric.active.profiles import HOURS_IN_PROFILE
 from mric.active.steps import drr_delivery
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, bin_means
-from mric.common.calendar import SEASONS, WEEKDAY, WEEKEND, in_season, is_business_day
+from mric.common.calendar import SEASONS, WEEKDAY, WEEKEND, in_season, is_business_day, season_year
 from mric.common.faults import BadInput, Fault, counted, quote, suggest
 from mric.files.records import LONGEST_BLOCK
 from mric.files.series import Series
 from mric.graph.step import StepContext, TracedContext
-from mric.registry.hour_steps import sample_day_counts, sample_days, study_look_back, system_load
+from mric.registry.built_in_steps import estimate_notes
+from mric.registry.hour_steps import look_back_load, sample_day_counts, sample_days, study_look_back
 from mric.registry.hours import pick_sample_days
 from mric.registry.membership_steps import Viewer, drrs_of, find_resource, find_unit
 from mric.registry.validation import dra_rating, validate
@@ -232,7 +233,8 @@ def _shed_profiles_mw(
     days = clock.local_days(hours)
     read_days, counts = np.unique(days, return_counts=True)
     read_days, profiles_mw = read_days[(counts >= FEWEST_HOURS) & in_season(read_days, season)], {}
-    load = system_load(context, read_days)
+    years = sorted({season_year(clock.day_date(day)) for day in read_days.tolist()}, key=lambda when: when.year)
+    load = look_back_load(context, years or study_look_back(context, season)).on_days(read_days)
     for day_type, wanted in sample_day_counts(context).items():
         picked: list[date] = [sample.day for sample in pick_sample_days(load.times, load.values, day_type, wanted)]
         like = read_days[is_business_day(read_days) == (day_type == WEEKDAY)]
@@ -306,6 +308,7 @@ def prospect(
         for row in after.rows
         if row["resource_id"] == supposed.resource.resource_id and row["mric_mw"] is None
     ]
+    why += [f"The gain is {note.text}." for note in estimate_notes(context)]
     dollars = total_dollars(*(gain.dollars for gain in gains))
     return Prospect(gains, dollars, moved, supposed.baselines, [*supposed.notes, *why, *after.notes])
 

@@ -28,6 +28,7 @@ from mric.files.series import Series
 from mric.graph.step import WHOLE_TABLE, Step, StepContext, each_season, step
 from mric.passive import ee
 from mric.passive.steps import asset_holding, dg_outputs
+from mric.registry.built_in_steps import estimate_notes
 from mric.registry.hour_steps import dg_hours, study_look_back
 from mric.registry.membership import dg_class, ee_class
 from mric.registry.membership_steps import (
@@ -152,7 +153,8 @@ def assets_of(context: StepContext, resource: Resource, season: str) -> dict[str
     risk, shares = delivery.risk_by_time_of_day(mri) if mri else None, dict[str, AssetShare]()
     for name, members in groups.items():
         shares |= rules.asset_shares(name, components.get(name, {}).get("mric_mw"), members, risk)
-    return shares
+    labels = estimate_notes(context)
+    return {asset_id: share._replace(notes=[*share.notes, *labels]) for asset_id, share in shares.items()}
 
 
 @step(lambda context: context.distinct(Resource, "resource_id"))
@@ -218,11 +220,12 @@ def measures_of(context: StepContext, resource_id: str, season: str) -> dict[str
         "mric_mw": None,
         "notes": join_notes([NOT_YET_SHARED if is_passive else IN_NO_RESOURCE]),
     }
+    label = join_notes(estimate_notes(context))
     for name, drvs_mw in counted.items():
         whole = components.get(name, lacking)
         parts_mw = (rules.apportion(whole[column], list(drvs_mw.values())) for column in ("mcap_mw", "mric_mw"))
         for (measure_id, drv_mw), mcap_mw, mric_mw in zip(drvs_mw.items(), *parts_mw, strict=True):
-            why = whole["notes"] if mric_mw is None else None
+            why = whole["notes"] if mric_mw is None else label
             shares[measure_id] = MeasureShare(resource_id, name, rounded(drv_mw), mcap_mw, mric_mw, why, holder)
     return shares
 
