@@ -96,11 +96,20 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def send(self, case: Case | None = None, /, *, wait_for: str = "results", **tables: pd.DataFrame) -> Receipt:
+    def send(
+        self,
+        case: Case | None = None,
+        /,
+        *,
+        wait_for: str = "results",
+        wait_s: float | None = None,
+        **tables: pd.DataFrame,
+    ) -> Receipt:
         """Adds a case's tables and study, or these DataFrames, to what the system holds.
 
         All rows are checked before any is sent. Beside a case, a keyword takes the place of its table. What fits in one
-        request counts whole or not at all. `wait_for` is `nothing`, `rows` or `results`.
+        request counts whole or not at all. `wait_for` is `nothing`, `rows` or `results`, and `wait_s` is the most
+        to wait for that, in place of the gateway's usual time. Keep it under the client's `timeout_s`.
         """
         if not isinstance(case, Case | None):
             raise TypeError("send takes a Case, such as mric.load(folder), or tables by name, such as offers=frame")
@@ -115,7 +124,8 @@ class Client:
             study = held.study.model_dump(mode="json") if held.study and is_last else None
             body, locate = encode({"tables": batch, "study": study}), partial(_located, filled, skipped=sent.copy())
             # Several requests each move the results, so no one receipt could tell how far.
-            params = {"wait_for": "rows" if wait_for == "results" and (receipts or not is_last) else wait_for}
+            told = "rows" if wait_for == "results" and (receipts or not is_last) else wait_for
+            params = {"wait_for": told} | ({} if wait_s is None else {"wait_s": str(wait_s)})
             try:
                 request = partial(self._connection.ask, "POST", "/events", locate, content=body, params=params)
                 receipts.append(_despite_rate_limit(request))

@@ -30,7 +30,9 @@ def admin(cluster):
 
 
 def prepare(cluster, **settings):
-    return asyncio.run(prepare_topics(Settings(kafka=cluster.address, redis="unused:1", **settings)))
+    return asyncio.run(
+        prepare_topics(Settings(kafka=cluster.address, redis="unused:1", least_deadline_s=PATIENCE_S, **settings))
+    )
 
 
 def topics(admin):
@@ -74,9 +76,10 @@ def test_a_silent_broker_in_the_list_delays_no_connection(cluster, admin):
     prepare(cluster)
     wait_for(lambda: topics(admin).keys() == PLANS.keys(), "the topics")
     with socket.create_server(("127.0.0.1", 0), backlog=100) as silent:
+        # Waiting out each silent one in turn would take longer than the deadline.
         listed = [f"127.0.0.1:{silent.getsockname()[1]}"] * 9 + [cluster.address]
 
-        assert [topic_ends(",".join(listed), [STUDY]) for _ in range(10)] == [{(STUDY, 0): 0}] * 10
+        assert [topic_ends(",".join(listed), [STUDY], least_deadline_s=0) for _ in range(10)] == [{(STUDY, 0): 0}] * 10
 
 
 def test_results_equal_the_batch_commands_though_a_broker_is_killed_during_the_load(cluster, admin, tmp_path):

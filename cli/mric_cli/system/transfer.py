@@ -64,6 +64,9 @@ def send(
     case: CaseFolder,
     replace: Replace = False,
     wait: Annotated[bool, typer.Option(help="Wait some seconds, to say which rows count and what they moved.")] = True,
+    wait_s: Annotated[
+        float | None, typer.Option(metavar="SECONDS", min=1, help="The most to wait, in place of the usual time.")
+    ] = None,
 ) -> None:
     """Publish a case's study and tables, or any of them, to the running system. All of it counts, or none."""
     import asyncio
@@ -81,7 +84,7 @@ def send(
             with progress_bars() as progress:
                 told: WaitFor = "results" if wait and not replace else "nothing"
                 sending = send_case(
-                    settings, read, replace=replace, progress=progress, wait_for=told, committing=commit
+                    settings, read, replace=replace, progress=progress, wait_for=told, wait_s=wait_s, committing=commit
                 )
                 effects, warnings = asyncio.run(sending)
         except Undecided as reason:

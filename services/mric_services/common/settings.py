@@ -1,7 +1,7 @@
 """The settings say where Kafka and Redis are and how to log in. They come from `MRIC_*` environment variables."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 from pydantic import Field, FilePath, SecretStr, ValidationError, field_validator
@@ -11,6 +11,9 @@ from mric.parallel.pool import ADDRESS_FORM, is_address
 from mric_services.common.errors import BadSettings
 
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
+LONGEST_WAIT_S = 600
+
+Seconds = Annotated[float, Field(ge=0, le=LONGEST_WAIT_S)]
 
 
 class Settings(BaseSettings):
@@ -46,11 +49,19 @@ class Settings(BaseSettings):
     operator_rate_limit: int = Field(1200, ge=1, description="The same for each operator's token.")
     request_limit: int = Field(3000, ge=1, description="Requests of any kind a minute, for each participant.")
     stream_limit: int = Field(256, ge=1, description="Streams that one participant may hold open at a gateway.")
+    rows_wait_s: Seconds = Field(2, description="How long a receipt waits for its rows to be stored.")
+    results_wait_s: Seconds = Field(10, description="How much longer it waits for the results, if it tells of them.")
+    least_deadline_s: Seconds = Field(
+        0, description="Give each server and service at least this long to answer, where the network or a host is slow."
+    )
     host: str = Field("127.0.0.1", description="The address that a service listens on.")
     port: int = Field(8000, ge=0, le=65535, description="A service's port for probes and metrics, and for the API.")
     workers: int | None = Field(None, ge=1, description="Threads to simulate on; by default one for each core.")
     scheduler: str | None = Field(None, description="A Dask scheduler for the simulation service to simulate on.")
     home: Path | None = Field(None, description="The folder of a local system's data, logs and ports.")
+
+    def deadline_s(self, usual_s: float) -> float:
+        return max(usual_s, self.least_deadline_s)
 
     @field_validator("kafka", "redis")
     @classmethod

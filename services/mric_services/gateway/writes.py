@@ -203,7 +203,7 @@ async def _claim(gateway: Gateway, participant_id: str, new: Mapping[Subject, Fa
     """Reserves new ids, and returns when every gateway would take them for this participant's."""
     sent = await gateway.monitor.ends.of({input_topic(table) for table, _ in _columns_naming(new)})
     try:
-        async with asyncio.timeout(STORING_DEADLINE_S):
+        async with asyncio.timeout(gateway.settings.deadline_s(STORING_DEADLINE_S)):
             while not await asyncio.to_thread(_require_unused, gateway, new, sent):
                 await asyncio.sleep(POLL_S)
     except TimeoutError:

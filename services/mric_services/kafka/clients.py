@@ -89,7 +89,7 @@ async def client_options(settings: Settings) -> dict[str, Any]:
 @asynccontextmanager
 async def deadline(settings: Settings, seconds: float | None = None) -> AsyncIterator[None]:
     """Turns silence, and any error of the client's, into Unavailable."""
-    seconds = seconds or (FAILOVER_S if brokers(settings)[1:] else DEADLINE_S)
+    seconds = settings.deadline_s(seconds or (FAILOVER_S if brokers(settings)[1:] else DEADLINE_S))
     try:
         async with asyncio.timeout(seconds):
             yield

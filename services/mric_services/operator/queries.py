@@ -101,7 +101,7 @@ class RunningSystem:
     def history(self, resource_id: str) -> History:
         """Waits, and returns a resource's history once the entry that was pending is in it."""
         view, _ = self.wait()
-        gives_up_at = time.monotonic() + min(self.patience_s, PENDING_PATIENCE_S)
+        gives_up_at = time.monotonic() + min(self.patience_s, self.settings.deadline_s(PENDING_PATIENCE_S))
         history, latest = None, None
         while time.monotonic() < gives_up_at:
             with suppress(StartOver), redis_errors(self.settings):

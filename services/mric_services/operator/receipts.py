@@ -10,8 +10,9 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Se
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import partial
 from itertools import chain, islice
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from mric.checks.registry import awaited_ids
 from mric.common.faults import MOST_HINTS, BadInput, Fault, counted, nearest_id, quote
@@ -40,17 +41,19 @@ from mric_services.operator.tally import (
     rows_set_aside,
 )
 from mric_services.store import standing
-from mric_services.store.backlog import Backlog, read_backlog, wait_for_steps
+from mric_services.store.backlog import read_backlog, wait_for_steps
 from mric_services.store.context import NotYet, RedisContext, stored_keys, stored_values
 from mric_services.store.ingest import BATCH_RECORDS
 from mric_services.store.view import View, find_view, redis_errors
 
-STORING_S, RECORDS_PER_S, LONGEST_STORING_S = 2.0, 2000, 60.0
-RESULTS_S = 10.0
-VALIDATING_S = 5.0
+RECORDS_PER_S, LONGEST_STORING_S = 2000, 60.0
+LEAST_VALIDATING_S = 5.0
 FIRST_POLL_S, LONGEST_POLL_S = 0.01, 0.25
 MOST_NAMED = 100  # records of a table that are outranked, or left out, and ids that rows wait for
-AWAY = (TimeoutError, Unavailable, StartOver, BadSettings)
+LAPSES = (Unavailable, StartOver)
+UNKNOWABLE = (TimeoutError, BadSettings, BadInput, NotYet, *LAPSES)
+
+T = TypeVar("T")
 
 WaitFor = Literal["nothing", "rows", "results"]
 
@@ -153,42 +156,54 @@ class Receipts:
         sender: Sender,
         wait_for: WaitFor,
         publish: Callable[[], Awaitable[object]] | None,
+        wait_s: float | None = None,
     ) -> tuple[Effects, list[Fault]]:
         """Publishes, and returns the effects with a warning for each row that does not count.
 
-        Only a failure to publish is raised: the rows are in Kafka whether or not the rest can be learnt.
+        Only a failure to publish is raised: the rows are in Kafka whether or not the rest can be learnt. A service
+        without a leader, or a server that is away, is waited for like any slow one, since either may be back at once.
         """
         effects, before, tallies, faults = Effects(), None, None, list[Fault]()
+        left_s = self._usual_wait_s(sent, wait_for) if wait_s is None else wait_s
         if wait_for == "results" and publish:
-            with suppress(*AWAY):
-                before = await asyncio.wait_for(self._read(self._results, sender), STORING_S)
+            began = time.monotonic()
+            with suppress(*UNKNOWABLE):
+                before = await _by(began + left_s / 2, lambda: self._read(self._results, sender))
+            left_s -= time.monotonic() - began
         if publish:
             await publish()
         if wait_for == "nothing":
             return effects, []
-        patience_s = min(STORING_S + sum(each.records for each in sent.values()) / RECORDS_PER_S, LONGEST_STORING_S)
-        with suppress(*AWAY):
-            async with asyncio.timeout(patience_s):
-                ends = await self._ends.of(INPUT_TOPICS if before else _deciding_topics(sent))
-                await self._until_stored({at: end for at, end in ends.items() if at[0] in _deciding_topics(sent)}, sent)
-            tallies = await self._read(self._tallies, sent, sender, publish is not None)
+        deadline, deciding = time.monotonic() + left_s, _deciding_topics(sent)
+        with suppress(*UNKNOWABLE):
+            ends = await _by(deadline, lambda: self._ends.of(INPUT_TOPICS if before else deciding))
+            await _by(deadline, lambda: self._until_stored({at: end for at, end in ends.items() if at[0] in deciding}))
+            tallies = await _despite_lapses(deadline, lambda: self._read(self._tallies, sent, sender, bool(publish)))
             if before:
-                async with asyncio.timeout(RESULTS_S):
-                    backlog = await wait_for_steps(ends, self._backlog_while_all_run)
-                after = await self._read(self._results, sender)
-                effects.moved, effects.moved_statements = movements(before[0], after[0]), _moved(before[1], after[1])
-                effects.set_aside = sender.set_aside(backlog.set_aside)
-                faults = [fault for fault in backlog.set_aside if sender.set_aside([fault])]
+                backlog = await _by(deadline, lambda: wait_for_steps(ends, lambda: self._in_view(read_backlog)))
+                # Only now do problems count: those that stood at first may be the ones that these rows mend.
+                if not backlog.problems:
+                    after = await _despite_lapses(deadline, lambda: self._read(self._results, sender))
+                    effects.moved = movements(before[0], after[0])
+                    effects.moved_statements = _moved(before[1], after[1])
+                    effects.set_aside = sender.set_aside(backlog.set_aside)
+                    faults = [fault for fault in backlog.set_aside if sender.set_aside([fault])]
         if tallies is None:
             return effects, []
         if wait_for == "results":
-            with suppress(NotYet, BadInput, *AWAY):
-                effects.left_out = await self._read(_count_left_out, tallies, faults)
+            deadline = max(deadline, time.monotonic() + LEAST_VALIDATING_S)
+            with suppress(*UNKNOWABLE):
+                counting = partial(self._read, _count_left_out, tallies, faults, deadline)
+                effects.left_out, tallies = await _despite_lapses(deadline, counting)
         strays = [stray for tally in tallies for stray in tally.strays]
         effects.outranked, effects.waiting = sum(each.outranked for each in tallies), sum(each.rows for each in strays)
         effects.counted = sum(sum(each.counting) for each in tallies) - effects.waiting - (effects.left_out or 0)
         effects.waiting_for = strays[:MOST_NAMED]
         return effects, [warning for tally in tallies for warning in tally.warnings]
+
+    def _usual_wait_s(self, sent: Mapping[InputTable, SentTable], wait_for: WaitFor) -> float:
+        storing_s = min(sum(each.records for each in sent.values()) / RECORDS_PER_S, LONGEST_STORING_S)
+        return self._settings.rows_wait_s + storing_s + (self._settings.results_wait_s if wait_for == "results" else 0)
 
     def _in_view(self, work: Callable[..., Any], *arguments: Any) -> Any:
         with redis_errors(self._settings):
@@ -199,17 +214,9 @@ class Receipts:
     async def _read(self, work: Callable[..., Any], *arguments: Any) -> Any:
         return await asyncio.to_thread(self._in_view, work, *arguments)
 
-    def _backlog_while_all_run(self) -> Backlog:
-        backlog: Backlog = self._in_view(read_backlog)
-        if backlog.leaderless or backlog.problems:
-            raise Unavailable("the results will not be those of these rows")
-        return backlog
-
-    async def _until_stored(self, ends: Offsets, sent: Iterable[InputTable]) -> None:
+    async def _until_stored(self, ends: Offsets) -> None:
         pause_s = FIRST_POLL_S
-        while any((backlog := await self._read(read_backlog)).lag(ends).values()):
-            if any(table.service in backlog.leaderless for table in sent):
-                raise Unavailable("no worker is storing these rows")
+        while any((await self._read(read_backlog)).lag(ends).values()):
             await asyncio.sleep(pause_s)
             pause_s = min(1.5 * pause_s, LONGEST_POLL_S)
 
@@ -261,6 +268,19 @@ class Receipts:
         return found
 
 
+async def _despite_lapses(deadline: float, attempt: Callable[[], Awaitable[T]]) -> T:
+    """Tries again until the deadline. It lets an attempt that has begun go on to its end."""
+    while time.monotonic() < deadline:
+        with suppress(*LAPSES):
+            return await attempt()
+        await asyncio.sleep(LONGEST_POLL_S)
+    return await attempt()
+
+
+async def _by(deadline: float, attempt: Callable[[], Awaitable[T]]) -> T:
+    return await asyncio.wait_for(_despite_lapses(deadline, attempt), deadline - time.monotonic())
+
+
 def _deciding_topics(tables: Iterable[InputTable]) -> set[str]:
     """Returns the topics of these tables, and those that register their ids."""
     registries = (target for table in tables for targets in awaited_ids(table).values() for target, _ in targets)
@@ -271,7 +291,7 @@ def _contents(table: InputTable, messages: Iterable[Message]) -> Iterator[Sequen
     decoded = (decode_input(input_topic(table), value) for _, value in messages)
     while batch := list(islice(decoded, BATCH_RECORDS)):
         if refusals := [content for content in batch if isinstance(content, BadInput)]:
-            raise Unavailable(f"a record will be rejected: {refusals[0]}")
+            raise refusals[0]
         yield [content for content in batch if isinstance(content, Block | Version)]
 
 
@@ -305,10 +325,12 @@ def _count_outranked(sent: SentTable, stored: StoredTable) -> _Tally:
     return tally
 
 
-def _count_left_out(view: View, tallies: Sequence[_Tally], set_aside: Sequence[Fault]) -> int:
-    """Warns of the rows that are stored and that no result takes, and returns their number."""
-    context, deadline = RedisContext(view), time.monotonic() + VALIDATING_S
-    return sum(_count_left_out_of(context, tally, set_aside, deadline) for tally in tallies)
+def _count_left_out(
+    view: View, tallies: Sequence[_Tally], set_aside: Sequence[Fault], deadline: float
+) -> tuple[int, list[_Tally]]:
+    """Counts the rows that are stored and that no result takes, and warns of them in copies of the tallies."""
+    context, warned = RedisContext(view), [replace(tally, warnings=[*tally.warnings]) for tally in tallies]
+    return sum(_count_left_out_of(context, tally, set_aside, deadline) for tally in warned), warned
 
 
 def _count_left_out_of(context: RedisContext, tally: _Tally, set_aside: Sequence[Fault], deadline: float) -> int:

@@ -67,6 +67,7 @@ async def send_case(
     replace: bool,
     progress: Progress,
     wait_for: WaitFor = "nothing",
+    wait_s: float | None = None,
     committing: Callable[[], AbstractContextManager[object]] = nullcontext,
 ) -> tuple[Effects, list[Fault]]:
     """Publishes every row and the study as one whole. With `replace`, that whole sets all earlier input aside.
@@ -110,7 +111,7 @@ async def send_case(
                 rows.table: sent_table(rows, each.records, each.messages)
                 for rows, each in zip(filled, packed, strict=True)
             }
-            return await Receipts(settings, redis, ends).of(sent, Sender(), wait_for, publish)
+            return await Receipts(settings, redis, ends).of(sent, Sender(), wait_for, publish, wait_s)
 
 
 async def start_afresh(settings: Settings, writer: Writer, fresh_start: Message) -> None:

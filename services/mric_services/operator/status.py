@@ -102,13 +102,14 @@ class _Waiter:
     def __init__(self, settings: Settings, patience_s: float, progress: Progress) -> None:
         self.settings, self.patience_s, self.progress = settings, patience_s, progress
         self.redis = connect_redis(settings)
+        self._grace_s = settings.deadline_s(RESTART_GRACE_S)
         self._state: object = None
         self._moved_at = time.monotonic()
         self._most: dict[str, int] = {}
 
     async def wait(self, ends: Offsets, only_for_rebuild: bool) -> tuple[View, Backlog]:
         while True:
-            reason, grace_s = "no service has begun to rebuild Redis", RESTART_GRACE_S
+            reason, grace_s = "no service has begun to rebuild Redis", self._grace_s
             try:
                 with suppress(StartOver), redis_errors(self.settings):
                     check_can_work(self.settings, self.redis)
@@ -158,14 +159,13 @@ class _Waiter:
         if (state, backlog.leaderless) != self._state:
             self._state, self._moved_at = (state, backlog.leaderless), time.monotonic()
         still_s = time.monotonic() - self._moved_at
-        if backlog.leaderless and still_s > min(RESTART_GRACE_S, self.patience_s):
-            reason = f"these services are not running: {', '.join(backlog.leaderless)}"
-        elif still_s > self.patience_s:
-            behind = sorted({topic for (topic, _), count in lag.items() if count})
-            what = f"{', '.join(behind)} (an open transaction would hold it back)" if behind else "the results"
-            reason = f"{still_s:.0f} s with no move in {what}"
-        else:
+        if still_s <= (min(self._grace_s, self.patience_s) if backlog.leaderless else self.patience_s):
             return
+        behind = sorted({topic for (topic, _), count in lag.items() if count})
+        what = f"{', '.join(behind)} (an open transaction would hold it back)" if behind else "the results"
+        reason = f"{still_s:.0f} s with no move in {what}"
+        if backlog.leaderless:
+            reason = f"these services are not running: {', '.join(backlog.leaderless)}; {reason}"
         check_can_work(self.settings, self.redis)
         raise TimeoutError("Redis is full" if _redis_is_full(self.redis) else reason)
 

@@ -84,8 +84,8 @@ def connect_redis(
         password=settings.redis_password.get_secret_value() if settings.redis_password else None,
         ssl=settings.redis_tls,
         ssl_ca_certs=str(settings.redis_ca_file) if settings.redis_ca_file else None,
-        socket_connect_timeout=CONNECT_TIMEOUT_S,
-        socket_timeout=reply_timeout_s,
+        socket_connect_timeout=settings.deadline_s(CONNECT_TIMEOUT_S),
+        socket_timeout=settings.deadline_s(reply_timeout_s),
         protocol=2,
         retry=Retry(NoBackoff(), 0),  # callers retry, from a fresh reading
         redis_connect_func=on_connect,

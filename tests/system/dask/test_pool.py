@@ -24,7 +24,7 @@ from mric.pipeline import accredit
 from tests.scenarios.sweeps import write_scenarios
 from tests.support.cases import written_tables
 from tests.support.iso_cases import iso_case
-from tests.support.servers import self_signed, wait_for
+from tests.support.servers import PATIENCE_S, self_signed, wait_for
 from tests.system.dask import work
 from tests.system.dask.clusters import WITHOUT_MRIC, kill, local_dask
 
@@ -38,6 +38,12 @@ def dask_cluster(tmp_path_factory):
 
 def patience(seconds):
     return dask.config.set({"mric.patience": seconds})
+
+
+@pytest.fixture(autouse=True)
+def _patient():
+    with patience(PATIENCE_S):
+        yield
 
 
 def test_the_command_writes_the_same_bytes_as_one_process(mric, paper, dask_cluster, tmp_path):
@@ -143,7 +149,7 @@ def test_a_sweep_gives_the_same_bytes_and_has_several_scenarios_at_once(
 def test_killing_workers_changes_no_bit_even_when_none_is_left(paper, tmp_path):
     case = read_case(paper)
     case = replace(case, study=case.study.with_settings({"samples": 1000}, "test"))
-    with local_dask(tmp_path, workers=2) as cluster, patience(120):
+    with local_dask(tmp_path, workers=2) as cluster:
         victims = dict(zip(("Simulating summer", "Simulating winter"), cluster.processes[1:], strict=True))
 
         def kill_midway(stage, done):
@@ -186,7 +192,7 @@ def test_each_fault_of_a_cluster_is_one_line_and_status_1(mric, case, tmp_path):
             assert "no scheduler answered in 0.5 s" in complaint()
         cluster.start_scheduler()
         with patience(3):
-            assert "no running worker for 3 s" in complaint()
+            wait_for(lambda: "no running worker for 3 s" in complaint(), "a scheduler that answers within 3 s")
         for prelude, words in (
             (WITHOUT_MRIC, "cannot import mric"),
             (f"import sys; sys.path.insert(0, {str(edited.parent)!r})", "other code, which could give other numbers"),

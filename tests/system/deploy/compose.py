@@ -16,6 +16,7 @@ from mric_infra.ports import LOOPBACK
 from mric_infra.servers import SINGLE_NODE
 from tests.support.servers import installed_kafka, installed_redis
 from tests.system.deploy.tools import ROOT, run_tool, serving
+from tests.system.support.system import PATIENT
 
 SECRETS = {"MRIC_TOKEN": "the0operators0token", "MRIC_REDIS_PASSWORD": "the0password"}
 
@@ -77,7 +78,7 @@ class Containers:
             variables["MRIC_PORT"] = str(self.ports[name])
         ours = {name: os.environ[name] for name in ("PYTHONPATH", "JAVA_TOOL_OPTIONS") if name in os.environ}
         ours["PATH"] = f"{self.folder / 'bin'}:{os.defpath}"
-        return ours | {variable: self.localised(value) for variable, value in variables.items()}
+        return ours | PATIENT | {variable: self.localised(value) for variable, value in variables.items()}
 
     def is_healthy(self, name):
         form, *words = self.described[name]["healthcheck"]["test"]

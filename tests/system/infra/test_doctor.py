@@ -3,6 +3,7 @@
 from mric_cli.system import doctor
 from tests.support.servers import installed_kafka, installed_redis, redis_server
 from tests.system.support.clients import redis_client
+from tests.system.support.system import PATIENT
 
 
 def test_a_machine_with_everything_is_sound_and_is_left_as_it_was(examine, tmp_path, monkeypatch):
@@ -20,7 +21,7 @@ def test_a_machine_with_everything_is_sound_and_is_left_as_it_was(examine, tmp_p
 
 def test_the_users_redis_is_asked_for_its_login_and_its_policy(examine, tmp_path):
     with redis_server(tmp_path, password="right") as address:
-        assert "refuses the login" in examine(MRIC_REDIS=address, MRIC_REDIS_PASSWORD="wrong")["redis"]
+        assert "refuses the login" in examine(MRIC_REDIS=address, MRIC_REDIS_PASSWORD="wrong", **PATIENT)["redis"]
         assert examine(MRIC_REDIS_PASSWORD="right")["redis"] == f"ok: {address} answers"
 
         redis_client(address, "right").config_set("maxmemory-policy", "allkeys-lru")

@@ -6,7 +6,6 @@ import shutil
 import signal
 import sys
 import time
-from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -18,7 +17,7 @@ from mric_infra.ports import PortClaims
 from tests.support.servers import wait_for
 from tests.system.local.feed import Feed
 from tests.system.support.clients import Sender, read_topics
-from tests.system.support.system import is_ready, probe
+from tests.system.support.system import is_ready, probe, suspended
 
 ACCREDITATION = "mric.results.accreditation"
 KAFKA_AWAY_S = 60
@@ -47,15 +46,6 @@ def assert_nothing_is_lost(feed, tmp_path):
 def kill_and_await_restart(system, process):
     os.kill(process.pid, signal.SIGKILL)
     wait_for(lambda: system.processes().get(process.name, process).pid != process.pid, "a restart")
-
-
-@contextmanager
-def suspended(process):
-    os.kill(process.pid, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        os.kill(process.pid, signal.SIGCONT)
 
 
 def test_starting_over_leaves_no_thread_or_connection_behind(system):
@@ -124,7 +114,7 @@ def test_a_rebuild_shows_nothing_half_built_and_ends_with_tombstones(feed, syste
 
     with suspended(processes["meters"]):
         with suspended(processes["simulation"]):
-            system.post("units", unit | {"deleted": True})
+            system.post("units", unit | {"deleted": True}, wait_for="nothing")
             system.redis.flushall()
         wait_for(lambda: (system.status()["evaluations"] or {}).get("sample_days"), "the others to begin rebuilding")
         answer, status = system.api.get("/v1/results/accreditation"), system.status()
@@ -238,22 +228,26 @@ def test_partitions_that_are_added_are_read(feed, system, assert_nothing_is_lost
 
 
 def test_kafka_may_be_away_for_a_minute(feed, system, assert_nothing_is_lost, tmp_path):
-    processes, case = system.processes(), feed.history.write(tmp_path / "again")
+    case = feed.history.write(tmp_path / "again")
 
-    with feed.flowing(), suspended(processes["kafka"]):
-        back_at = time.monotonic() + KAFKA_AWAY_S
-        refused = system.api.post("/v1/events/curtailments", json=[{"asset_id": "Z", "day": "2020-01-01"}], timeout=20)
-        assert (refused.status_code, "Retry-After" in refused.headers) == (503, True)
-        assert "safe to send it again" in system.mric("send", case, status=1).stderr
-        assert "Kafka" in system.mric("export", "--out", tmp_path / "out", status=1).stderr
-        status = system.status()
-        assert (status["caught_up"], "Kafka" in status["outages"][0]) == (False, True)
-        for service in SERVICES:
-            assert not is_ready(processes[service].port)
-            assert probe(processes[service].port, "/healthz").status_code == 200
-        assert system.rows("accreditation")
-        time.sleep(max(0, back_at - time.monotonic()))
-    wait_for(lambda: not system.status()["outages"], "Kafka's return")
+    with system.with_usual_waits():
+        processes = system.processes()
+        with feed.flowing(), suspended(processes["kafka"]):
+            back_at = time.monotonic() + KAFKA_AWAY_S
+            refused = system.api.post("/v1/events/curtailments", json=[{"asset_id": "Z", "day": "2020-01-01"}])
+            assert (refused.status_code, "Retry-After" in refused.headers) == (503, True)
+            assert "did not answer within 5 s" in refused.text
+            assert "safe to send it again" in system.mric("send", case, status=1).stderr
+            assert "Kafka" in system.mric("export", "--out", tmp_path / "out", status=1).stderr
+            status = system.status()
+            assert (status["caught_up"], "Kafka" in status["outages"][0]) == (False, True)
+            for service in SERVICES:
+                assert not is_ready(processes[service].port)
+                assert probe(processes[service].port, "/healthz").status_code == 200
+            assert system.rows("accreditation")
+            time.sleep(max(0, back_at - time.monotonic()))
+        wait_for(lambda: not system.status()["outages"], "Kafka's return")
+        system.catch_up()  # by the processes that met the outage
     system.mric("send", case)
 
     assert_nothing_is_lost()

@@ -2,6 +2,8 @@
 
 import signal
 import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions
@@ -12,16 +14,29 @@ from mric_services.kafka.topics import INPUT_TOPICS, input_topics_of
 from mric_services.store.view import WORKERS
 from tests.passive.test_rivals import DAYS, SHORT, reads
 from tests.passive.test_rivals import market as two_generators
-from tests.support.cases import HEADERS, dates, series, write_case
+from tests.support.cases import HEADERS, series, write_case
 from tests.support.servers import wait_for
 from tests.system.services.test_resource_history import DAY, MINE, history, write_market
 from tests.system.support.callers import participant
 from tests.system.support.clients import topic_ends
 from tests.system.support.rivals import EVERY_STUDY, NAMES, THEM, US, write_rivals
-from tests.system.support.system import MRIC
+from tests.system.support.system import suspended
 
 OFFERS = "drr_id,interval_start,max_reduction_mw,revision"
 READS = HEADERS["meter_reads"]
+STALLING_AFTER_ONE_TABLE = """
+import asyncio, signal
+from mric_cli.main import main
+from mric_services.kafka.producer import Writer
+
+async def publish_and_stall(*arguments, publish=Writer.publish):
+    await publish(*arguments)
+    await asyncio.Future()
+
+Writer.publish = publish_and_stall
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background begins by ignoring it
+main()
+"""
 
 
 @pytest.fixture
@@ -64,6 +79,48 @@ def test_a_receipt_says_which_rows_count_and_what_they_moved(system, small, tmp_
     assert "offers.csv, row 4, column drr_id: 'd' is not registered (the nearest is 'D')" in done.stderr
     assert "is 1, and 'D' is stored at 3" in done.stderr
     assert "1 accreditation row and 0 statements moved" in done.stdout
+
+
+def offer_of(system, mw, **query):
+    return upload(system.api, "offers", OFFERS, f"D,{DAY} 17:00,{mw},1", **query)
+
+
+def mric_after(receipt):
+    return [(row["resource_id"], row["mric_after_mw"]) for row in receipt["moved"]]
+
+
+def test_a_receipt_outlasts_a_lapse_of_the_service_that_stores_its_rows(system, small):
+    lease, service = f"{system.redis.hget('mric:view', 'prefix')}lease:active", system.processes()["active"]
+
+    with ThreadPoolExecutor() as pool, suspended(service):
+        system.redis.delete(lease)
+        wait_for(lambda: "active" in system.api.get("/v1/status").json()["services_down"], "the lease to lapse")
+        hasty = offer_of(system, 5, wait_s=0.2)
+        records = system.api.get("/v1/status").json()["records"]
+        patient = pool.submit(offer_of, system, 6)
+        wait_for(lambda: system.api.get("/v1/status").json()["records"] > records, "the second offer")
+        assert not wait([patient], timeout=0.5).done
+
+    assert (hasty["rows"], hasty["counted"], hasty["moved"]) == (1, None, None)
+    assert (patient.result()["counted"], mric_after(patient.result())) == (1, [("MINE", 6)])
+
+
+def test_a_receipt_outlasts_a_rebuild_of_redis(system, small):
+    system.redis.flushall()
+
+    receipt = offer_of(system, 6)
+
+    assert (receipt["counted"], receipt["left_out"], mric_after(receipt)) == (1, 0, [("MINE", 6)])
+
+
+def test_a_receipt_tells_of_the_results_once_its_own_rows_have_mended_a_problem(system, small):
+    header = "unit_id,kind,capacity_mw,profile_id,revision"
+
+    spoiling = upload(system.api, "units", header, "X,intermittent,1,absent,1")
+    mending = upload(system.api, "units", header, "X,perfect,1,,2")
+
+    assert (spoiling["counted"], spoiling["moved"]) == (1, None)
+    assert ("X", 1) in mric_after(mending)
 
 
 def told(receipt):
@@ -177,26 +234,16 @@ def test_a_rivals_reads_show_in_a_history_as_the_class_and_not_as_own_data(syste
     ("options", "number"), [([], signal.SIGINT), (["--replace"], signal.SIGINT), (["--replace"], signal.SIGTERM)]
 )
 def test_a_send_that_is_stopped_half_way_leaves_the_system_as_it_was(system, small, tmp_path, options, number):
-    """Each row is a record, so that the sending takes a while."""
-    many = [line for day in dates("2020-01-01", 2000) for line in series("A", day, [1, None] * 12, 60)]
-    big = write_case(tmp_path / "big", offers=series("D", DAY, [9] * 24), meter_reads=many, resources=["NEW,P,adcr"])
+    big = write_case(tmp_path / "big", offers=series("D", DAY, [9] * 24), resources=["NEW,P,adcr"])
     before = topic_ends(system.kafka, INPUT_TOPICS)
 
-    with subprocess.Popen(
-        [MRIC, "send", big, *options], env=system.environment, stderr=subprocess.PIPE, text=True
-    ) as send:
-        for line in send.stderr:
-            if line.startswith("Sending"):
-                send.send_signal(signal.SIGSTOP)
-                break
-        while topic_ends(system.kafka, INPUT_TOPICS) == before:  # it runs a moment at a time
-            send.send_signal(signal.SIGCONT)
-            with pytest.raises(subprocess.TimeoutExpired):
-                send.wait(0.01)
-            send.send_signal(signal.SIGSTOP)
-        assert not system.api.get("/v1/status").json()["caught_up"]
-        send.send_signal(number)
-        send.send_signal(signal.SIGCONT)
+    command = [sys.executable, "-c", STALLING_AFTER_ONE_TABLE, "send", big, *options]
+    with subprocess.Popen(command, env=system.environment, stderr=subprocess.PIPE, text=True) as send:
+        try:
+            wait_for(lambda: topic_ends(system.kafka, INPUT_TOPICS) != before, "the first table")
+            assert not system.api.get("/v1/status").json()["caught_up"]
+        finally:
+            send.send_signal(number)
         said = send.stderr.read()
 
     assert (send.returncode, "Nothing was sent" in said, "Traceback" in said) == (130, True, False)

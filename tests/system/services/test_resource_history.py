@@ -103,7 +103,7 @@ def test_a_change_while_redis_and_the_service_were_gone_is_split_by_the_hours_in
     os.kill(service, signal.SIGSTOP)
     try:
         system.post("offers", {"drr_id": "D", "interval_start": f"{DAY}T17:00", "max_reduction_mw": [7, 3]})
-        system.post("study_load", {"interval_start": f"{DAY}T17:00", "load_mw": [200, 50]})
+        system.post("study_load", {"interval_start": f"{DAY}T17:00", "load_mw": [200, 50]}, wait_for="nothing")
         system.redis.flushall()
     finally:
         os.kill(service, signal.SIGKILL)

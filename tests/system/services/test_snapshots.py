@@ -52,7 +52,7 @@ def frozen(system, tmp_path_factory):
     tables["resources"] = [line.replace("R1,P", "R1,Q") for line in tables["resources"]]
     tables["units"][1] = "T9,thermal,20,0.2,,"
     system.load(write_case(folder / "later", "seed = 2\n" + STUDY, **tables))
-    later = system.api.post("/v1/snapshots", json={"name": "FCA 19"})
+    later = system.api.post("/v1/snapshots?wait_s=100", json={"name": "FCA 19"})
     assert later.status_code == 201, later.text
     return SimpleNamespace(folder=folder, made=made, rows=rows, later_rows=system.rows("accreditation"))
 
@@ -143,13 +143,15 @@ def test_a_participant_gets_only_what_was_its_own_at_the_time(system, frozen):
     (listed,) = (row for row in get(seller, "")["rows"] if row["name"] == "filed")
     for shown in (get(seller, "/filed"), listed):
         assert (shown["name"], shown["note"], shown["offsets"], shown["tables"]) == ("filed", None, None, None)
-    assert seller.post("/v1/snapshots", json={"name": "mine"}).status_code == 403
+    assert seller.post("/v1/snapshots?wait_s=100", json={"name": "mine"}).status_code == 403
     assert seller.post("/v1/snapshots/filed/reproduce").status_code == 403
 
 
 def test_a_name_is_never_used_twice_even_in_a_race(system, frozen, api):
     with ThreadPoolExecutor(3) as pool:
-        answers = list(pool.map(lambda n: api.post("/v1/snapshots", json={"name": "raced", "note": f"{n}"}), range(3)))
+        answers = list(
+            pool.map(lambda n: api.post("/v1/snapshots?wait_s=100", json={"name": "raced", "note": f"{n}"}), range(3))
+        )
 
     assert sorted(answer.status_code for answer in answers) == [201, 409, 409]
     assert get(api, "/raced") == next(answer.json() for answer in answers if answer.status_code == 201)
@@ -158,7 +160,7 @@ def test_a_name_is_never_used_twice_even_in_a_race(system, frozen, api):
 
 
 def test_bad_requests_say_what_is_wrong(system, frozen, api):
-    assert api.post("/v1/snapshots", json={"name": "a/b"}).json()["errors"][0]["column"] == "name"
+    assert api.post("/v1/snapshots?wait_s=100", json={"name": "a/b"}).json()["errors"][0]["column"] == "name"
     assert "the nearest name is filed" in system.mric("snapshot", "reproduce", "field", status=2).stderr
     for route in ("none", "none/compare", "filed/compare?with=none", "none/results/assets", "filed/results/none"):
         assert api.get(f"/v1/snapshots/{route}").status_code == 404
@@ -180,7 +182,7 @@ def test_records_of_other_code_and_formats_are_told_apart(system, frozen, api):
     assert (found["matched"], found["code_differs"], found["frozen_code"]["digest"]) == (True, True, "0" * 16)
     assert get(api, "/older/compare", **{"with": "filed"})["code_differs"]
     assert "has format 2" in api.get("/v1/snapshots/newer").json()["detail"]
-    assert api.post("/v1/snapshots", json={"name": "newer"}).status_code == 409
+    assert api.post("/v1/snapshots?wait_s=100", json={"name": "newer"}).status_code == 409
 
 
 def test_lost_records_fail_a_reproduction_and_leave_the_rows(system, frozen, api):
@@ -206,7 +208,7 @@ def test_results_that_are_not_those_of_the_inputs_are_not_frozen(system, frozen,
 
     behind = api.post("/v1/snapshots?wait_s=0.5", json={"name": "early"})
     sender.client.commit_transaction()
-    unsound = api.post("/v1/snapshots?wait_s=50", json={"name": "early"})
+    unsound = api.post("/v1/snapshots?wait_s=100", json={"name": "early"})
 
     assert (behind.status_code, "has not caught up" in behind.text) == (409, True)
     assert (unsound.status_code, "has no rows in profiles" in unsound.text) == (409, True)

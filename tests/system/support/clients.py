@@ -128,11 +128,11 @@ def first_committed(address, topic):
     return asyncio.run(asyncio.wait_for(run(), 120))
 
 
-def topic_ends(address, topics):
+def topic_ends(address, topics, least_deadline_s=PATIENCE_S):
     """Returns the offset after each partition's last record, whether or not its transaction has ended."""
 
     async def ask():
-        async with TopicEnds(Settings(kafka=address, redis="unused:1")) as ends:
+        async with TopicEnds(Settings(kafka=address, redis="unused:1", least_deadline_s=least_deadline_s)) as ends:
             return await ends.of(topics)
 
     return asyncio.run(ask())

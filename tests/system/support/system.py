@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sysconfig
 import tempfile
@@ -16,11 +17,13 @@ from mric.pipeline import accredit
 from mric.tables.catalog import RESULT_TABLES, STUDY_RESULTS
 from mric_infra import local
 from tests.support.commands import run_mric
-from tests.support.servers import kafka_server, redis_server, wait_for
+from tests.support.servers import PATIENCE_S, kafka_server, redis_server, wait_for
 from tests.system.support.clients import api_client, latest_rows, redis_client
 
 MRIC = Path(sysconfig.get_path("scripts"), "mric")
 COMMAND_TIMEOUT_S = 400
+# The usual waits are some seconds, which a busy machine can outlast. A test that wants one to run out sets its own.
+PATIENT = dict.fromkeys(("MRIC_ROWS_WAIT_S", "MRIC_RESULTS_WAIT_S", "MRIC_LEAST_DEADLINE_S"), str(PATIENCE_S // 2))
 
 
 def clean_environment(**variables):
@@ -32,7 +35,7 @@ def clean_environment(**variables):
 class System:
     def __init__(self, home, **variables):
         self.home, self.case = home, None
-        self.environment = clean_environment(MRIC_HOME=home, **variables)
+        self.environment = clean_environment(MRIC_HOME=home, **PATIENT | variables)
 
     def mric(self, *arguments, status=0):
         done = run_mric(arguments, self.environment, COMMAND_TIMEOUT_S)
@@ -55,6 +58,18 @@ class System:
     def up(self):
         self.mric("up")
         self.connect()
+
+    @contextmanager
+    def with_usual_waits(self):
+        """Restarts the services with the waits that users have, and again with the long ones after the block."""
+        patient = self.environment
+        self.environment = {name: value for name, value in patient.items() if name not in PATIENT}
+        try:
+            self.up()
+            yield
+        finally:
+            self.environment = patient
+            self.up()
 
     def connect(self):
         described = local.describe(self.home)
@@ -91,8 +106,8 @@ class System:
 
         return wait_for(report, f"the system in {self.home} to catch up")
 
-    def post(self, table, *rows):
-        response = self.api.post(f"/v1/events/{table}", json=list(rows))
+    def post(self, table, *rows, **query):
+        response = self.api.post(f"/v1/events/{table}", json=list(rows), params=query)
         assert response.status_code == 202, response.text
 
     def rows(self, table, **filters):
@@ -148,6 +163,15 @@ def running_on_new_servers(folder, **variables):
         running(folder / "home", MRIC_KAFKA=kafka, MRIC_REDIS=redis, **variables) as system,
     ):
         yield system
+
+
+@contextmanager
+def suspended(process):
+    os.kill(process.pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(process.pid, signal.SIGCONT)
 
 
 def probe(port, route):

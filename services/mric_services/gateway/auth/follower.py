@@ -83,7 +83,7 @@ class AccessFollower:
         """Returns the state with all that Kafka had acknowledged at the call, whichever gateway or command sent it."""
         asked: tuple[TopicReader, Offsets] | None = None
         try:
-            async with asyncio.timeout(ASK_DEADLINE_S):
+            async with asyncio.timeout(self._settings.deadline_s(ASK_DEADLINE_S)):
                 while True:
                     moved, reader = self._moved, self._reader
                     if reader and (asked is None or asked[0] is not reader):

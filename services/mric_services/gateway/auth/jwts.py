@@ -47,8 +47,8 @@ def _given_key(text: str) -> Key:
 class _KeySet:
     """This keeps the keys that the provider publishes, and asks again when they are old or one is missing."""
 
-    def __init__(self, url: str) -> None:
-        self._client = jwt.PyJWKClient(url, cache_jwk_set=False, timeout=KEY_SERVER_DEADLINE_S)
+    def __init__(self, url: str, deadline_s: float) -> None:
+        self._client = jwt.PyJWKClient(url, cache_jwk_set=False, timeout=deadline_s)
         self._keys: dict[str | None, Key] = {}
         self._read_at = self._asked_at = -float("inf")
         self._asking = threading.Lock()
@@ -92,7 +92,9 @@ class IdentityProvider:
             raise BadSettings("JWTs need MRIC_JWT_ISSUER, MRIC_JWT_AUDIENCE, and MRIC_JWT_KEY or MRIC_JWKS_URL")
         self._settings = settings
         self._keys = (
-            _given_key(settings.jwt_key.get_secret_value()) if settings.jwt_key else _KeySet(str(settings.jwks_url))
+            _given_key(settings.jwt_key.get_secret_value())
+            if settings.jwt_key
+            else _KeySet(str(settings.jwks_url), settings.deadline_s(KEY_SERVER_DEADLINE_S))
         )
 
     def caller(self, token: str) -> Caller:

@@ -13,6 +13,7 @@ from mric.study import Study, parse_study
 from mric.tables.catalog import INPUT_TABLES
 from mric.tables.schema import InputTable
 from mric_services.common import metrics
+from mric_services.common.settings import LONGEST_WAIT_S
 from mric_services.gateway.access import OPERATOR_ONLY, ThisCaller
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.bodies import (
@@ -31,11 +32,15 @@ from mric_services.kafka.topics import STUDY, input_topic
 from mric_services.operator.receipts import Effects, WaitFor
 
 RECORDS_A_POINT = 1000
+SECONDS_A_POINT = 30
 
 router = APIRouter(tags=["input"])
 
 Waiting = Annotated[
     WaitFor, Query(description="What the receipt tells of: `nothing`, the `rows`, or the `results` too.")
+]
+LongestWait = Annotated[
+    float | None, Query(gt=0, le=LONGEST_WAIT_S, description="The most to wait for that, in place of the usual time.")
 ]
 Input = tuple[dict[InputTable, Checked], Study | None]
 
@@ -58,7 +63,12 @@ def _media_type(request: Request) -> str:
 
 @router.post("/events/{table}", status_code=202)
 async def post_events(
-    table: str, request: Request, gateway: ThisGateway, caller: ThisCaller, wait_for: Waiting = "rows"
+    table: str,
+    request: Request,
+    gateway: ThisGateway,
+    caller: ThisCaller,
+    wait_for: Waiting = "rows",
+    wait_s: LongestWait = None,
 ) -> Receipt:
     """Takes rows as a JSON array, NDJSON or CSV.
 
@@ -72,7 +82,7 @@ async def post_events(
     def read(checks: RowChecks, body: bytes) -> Input:
         return {declared: checks.body(declared, body, _media_type(request))}, None
 
-    return await _accept(request, gateway, read, wait_for)
+    return await _accept(request, gateway, read, wait_for, wait_s)
 
 
 @router.post(
@@ -81,11 +91,11 @@ async def post_events(
     openapi_extra={"requestBody": {"required": True, "content": {"application/json": {"schema": _TABLES_BODY}}}},
 )
 async def post_tables(
-    request: Request, gateway: ThisGateway, caller: ThisCaller, wait_for: Waiting = "rows"
+    request: Request, gateway: ThisGateway, caller: ThisCaller, wait_for: Waiting = "rows", wait_s: LongestWait = None
 ) -> Receipt:
     """Takes rows of several tables, and an operator's study, as one whole. The answers are as for one table."""
     caller.require_writer()
-    return await _accept(request, gateway, lambda checks, body: _read_tables(caller, checks, body), wait_for)
+    return await _accept(request, gateway, lambda checks, body: _read_tables(caller, checks, body), wait_for, wait_s)
 
 
 def _read_tables(caller: Caller, checks: RowChecks, body: bytes) -> Input:
@@ -117,6 +127,7 @@ async def post_upload(
     filename: Annotated[str | None, Query(max_length=255, description="For messages, and to tell its format.")] = None,
     check: Annotated[bool, Query(description="Only check the file: 200, and nothing is published.")] = False,
     wait_for: Waiting = "results",
+    wait_s: LongestWait = None,
 ) -> Receipt:
     """Takes a table's file as the body, in any form that a case may hold. The answers are as for events."""
     declared = named_table(INPUT_TABLES, table)
@@ -128,7 +139,7 @@ async def post_upload(
     def read(checks: RowChecks, body: bytes) -> Input:
         return {declared: checks.file(declared, body, filename)}, None
 
-    return await _accept(request, gateway, read, wait_for, is_upload=True, publishes=not check)
+    return await _accept(request, gateway, read, wait_for, wait_s, is_upload=True, publishes=not check)
 
 
 async def _accept(
@@ -136,6 +147,7 @@ async def _accept(
     gateway: Gateway,
     read: Callable[[RowChecks, bytes], Input],
     wait_for: WaitFor,
+    wait_s: float | None,
     *,
     is_upload: bool = False,
     publishes: bool = True,
@@ -143,7 +155,7 @@ async def _accept(
     caller: Caller = request.state.caller
     body = await read_body(request)
     if is_upload or not caller.is_operator:
-        gateway.limits.charge(caller, is_upload + (len(body) >> 20))
+        gateway.limits.charge(caller, is_upload + (len(body) >> 20) + int((wait_s or 0) // SECONDS_A_POINT))
     async with gateway.limits.turn(request, "input") as turn:
         checks = RowChecks(None if caller.is_operator else MOST_RECORDS, turn.check)
         tables, study = await turn.run(read, checks, body)
@@ -160,7 +172,7 @@ async def _accept(
             metrics.PUBLISHED.labels(topic).inc(len(messages))
 
     sent = {table: each.sent for table, each in tables.items()}
-    effects, idle = await gateway.receipts.of(sent, caller, wait_for, publish if publishes else None)
+    effects, idle = await gateway.receipts.of(sent, caller, wait_for, publish if publishes else None, wait_s)
     faults = [replace(fault, table=table.name) for table, each in tables.items() for fault in each.warnings]
     warnings = [RowError.model_validate(fault, from_attributes=True) for fault in (*faults, *idle)]
     return Receipt(rows=sum(each.rows for each in sent.values()), warnings=warnings, **vars(effects))

@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from mric.common.faults import BadInput
 from mric.tables.schema import ResultRow
 from mric_services.common.errors import Unavailable
+from mric_services.common.settings import LONGEST_WAIT_S
 from mric_services.gateway.access import IN_TURN, OPERATOR_ONLY, ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.context import ThisGateway, json_response, named_table
@@ -35,7 +36,6 @@ from mric_services.snapshots.storage import (
 )
 
 WAIT_S = 30.0
-LONGEST_WAIT_S = 600.0
 HEAVY_POINTS = 10
 
 router = APIRouter(tags=["snapshots"])

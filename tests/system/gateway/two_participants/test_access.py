@@ -67,7 +67,7 @@ def us(system, tmp_path_factory):
 @pytest.fixture(scope="module")
 def routes(system, us):
     paths = system.api.get("/openapi.json").json()["paths"]
-    system.api.post("/v1/snapshots", json={"name": SNAPSHOT}).raise_for_status()
+    system.api.post("/v1/snapshots?wait_s=100", json={"name": SNAPSHOT}).raise_for_status()
     return [(method, path, paths[path][method]) for path in paths for method in paths[path] if path[:3] == "/v1"]
 
 

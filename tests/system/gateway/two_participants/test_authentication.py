@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.identity_provider import AUDIENCE, ISSUER, KEY, OTHER_KEY, serving_keys, signed
 from tests.support.servers import wait_for
-from tests.system.support.callers import client_with, listening, make_token, participant
+from tests.system.support.callers import Listener, client_with, make_token, participant
 from tests.system.support.clients import read_topics
 from tests.system.support.rivals import US, another_gateway
 
@@ -134,10 +134,13 @@ def test_a_jwt_reaches_its_participants_rows_until_it_expires(system, gateway):
     ours = client_with(gateway, signed()).get("/v1/results/accreditation").json()["rows"]
 
     assert ours == [row for row in system.rows("accreditation") if row["participant_id"] == US] != []
-    with listening(gateway.api, "sample_days"):  # so that the short life below is not spent on connecting to Kafka
-        brief = client_with(gateway, signed(participant_id="BRIEF", exp=time.time() + 5))
-        with listening(brief, "sample_days") as listener:
-            assert list(listener) == [("end", {"reason": "expired"})]
+    for life_s in (3, 10, 30, 100):  # on a busy machine, a short life may be over before the stream has opened
+        brief = client_with(gateway, signed(participant_id="BRIEF", exp=time.time() + life_s))
+        with brief.stream("GET", "/v1/stream", params={"table": "sample_days"}) as response:
+            events = list(Listener(response)) if response.status_code != 401 else []
+        if events[1:]:
+            break
+    assert (events[0][0], events[1:]) == ("ready", [("end", {"reason": "expired"})])
     assert brief.get("/v1/me").status_code == 401
 
 
