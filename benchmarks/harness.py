@@ -22,6 +22,7 @@ POLL_S = 0.25
 class Cost:
     seconds: float
     peak_gb: float
+    cpu_seconds: float
 
 
 def run(*arguments: str | Path | int, home: Path | None = None) -> Cost:
@@ -36,7 +37,7 @@ def run(*arguments: str | Path | int, home: Path | None = None) -> Cost:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise SystemExit(f"mric {arguments[0]} failed:\n{complaints}")
-    return Cost(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9)
+    return Cost(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, usage.ru_utime + usage.ru_stime)
 
 
 def _environment(home: Path | None) -> dict[str, str]:

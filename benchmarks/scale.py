@@ -25,7 +25,8 @@ def measure(case: Path, scratch: Path) -> tuple[Cost, Cost]:
     if differing := [path.name for path in batch.iterdir() if not filecmp.cmp(path, stream / path.name, False)]:
         raise SystemExit(f"The two ways differ in {', '.join(differing)}")
     shutil.rmtree(home)
-    return from_files, Cost(sent.seconds + exported.seconds, max(sent.peak_gb, exported.peak_gb))
+    peak_gb = max(sent.peak_gb, exported.peak_gb)
+    return from_files, Cost(sent.seconds + exported.seconds, peak_gb, sent.cpu_seconds + exported.cpu_seconds)
 
 
 def show(reads: int, generated: Cost | None, costs: tuple[Cost, Cost]) -> None:

@@ -42,6 +42,8 @@ def no_settings(monkeypatch):
 @pytest.fixture
 def mric(monkeypatch, capsys):
     """Runs the command in this process, where a traceback would be an exception."""
+    import pandas  # noqa: F401  # or a command would tell Arrow that this process has no use for it
+
     from mric_cli.main import main
 
     def command(*arguments):

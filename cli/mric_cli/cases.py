@@ -70,8 +70,10 @@ def check(
     from mric.checks import all_faults
     from mric.checks.series import look_back_coverage
     from mric.files.case import read_case_with_faults
+    from mric.files.formats import spare_pandas
     from mric.graph.memory import MemoryContext
 
+    spare_pandas()
     with progress_bars() as progress:
         context = MemoryContext(read_case_with_faults(case, progress=progress), progress=progress)
         faults = all_faults(context)

@@ -2,9 +2,10 @@
 
 import math
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from mric.common.faults import Fault, grouped_faults
 from mric.common.progress import Progress
 
 MOST_SHOWN_ALIKE = 20
+MOST_FILES_ALIKE = 3
 MOST_LISTED = 12
 UNDEFINED = "n/a"
 STANDARD_ERROR = "± is one standard error."
@@ -37,13 +39,28 @@ def say(line: str) -> None:
     _standard_error().print(line)
 
 
+def _once_for_many_files(faults: Iterable[Fault]) -> Iterator[Fault]:
+    """Makes one line of a warning that is about each of many whole files, such as one for each site."""
+    alike = defaultdict[object, list[Fault]](list)
+    for number, fault in enumerate(faults):
+        is_general = fault.file and fault.row is None and not fault.is_error
+        alike[(fault.column, fault.message) if is_general else number].append(fault)
+    for first, *others in alike.values():
+        if len(others) < MOST_FILES_ALIKE:
+            yield from (first, *others)
+        else:
+            yield replace(first, message=f"{first.message} (and likewise {len(others):,} more files)")
+
+
 def show_faults(faults: Iterable[Fault], *, every_one: bool = False, every_kind: bool = False) -> None:
     """Prints warnings, and then errors, which come last since the eye falls there.
 
     Many alike are one line unless `every_one` is set. The lines of one column are cut short unless either is.
     """
     seen, unshown = Counter[object](), 0
-    for fault in sorted(faults if every_one else grouped_faults(faults), key=lambda fault: fault.is_error):
+    for fault in sorted(
+        faults if every_one else _once_for_many_files(grouped_faults(faults)), key=lambda fault: fault.is_error
+    ):
         place = fault.file, fault.column, fault.is_error
         seen[place] += 1
         if every_one or every_kind or seen[place] <= MOST_SHOWN_ALIKE:

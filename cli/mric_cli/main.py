@@ -1,6 +1,9 @@
 """This module puts the commands into the help's panels, and says how each kind of failure ends them."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -16,6 +19,7 @@ from mric_cli.system import control, doctor, erase, snapshots, tokens, transfer
 from mric_infra.errors import LaunchError
 from mric_services.common.errors import BadSettings, Unavailable
 
+OBJECTS_BETWEEN_COLLECTIONS = 200_000  # imports and reading make many, and almost no garbage
 PANELS = {
     "Prepare a case": (cases.commands, cases.importing),
     "Accredit and plan": (studies.commands,),
@@ -85,7 +89,15 @@ def exiting_on_failure() -> Iterator[None]:
         sys.exit(2 if isinstance(error, BadSettings) else 1)
 
 
+def tune_process() -> None:
+    """Spares a short run the work that only a long one needs. Call it before numpy is imported."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would spin as they start, and no matrix is large
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python would search all of its objects for garbage as it ends
+
+
 def main() -> None:
+    tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id may hold a letter that the terminal lacks
     # Dask would have a large study scattered, and scattered data does not survive its worker.

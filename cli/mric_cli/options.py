@@ -86,7 +86,9 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 def read_with_settings(folder: Path, settings: Mapping[str, object], progress: Progress) -> "Case":
     """Returns a case whose study has the settings that were given as options. None leaves a setting as it is."""
     from mric.files.case import read_case
+    from mric.files.formats import spare_pandas
 
+    spare_pandas()
     case = read_case(folder, progress=progress)
     assert case.study is not None
     return replace(case, study=case.study.with_settings(settings, "options"))

@@ -9,6 +9,7 @@ import gzip
 import html
 import io
 import re
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -16,6 +17,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import lru_cache, partial
+from importlib.abc import MetaPathFinder
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -179,7 +181,21 @@ def _whole_characters(read: Read, size: int) -> bytes:
 # Parquet
 
 
+class _NoPandas(MetaPathFinder):
+    def find_spec(self, name: str, *_: Any) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+
+def spare_pandas() -> None:
+    """Keeps Arrow from importing pandas, which is slow, at its first conversion. For a process with no DataFrames."""
+    sys.meta_path.insert(0, finder := _NoPandas())
+    pa.array([0]).to_numpy()  # Arrow does not look for it again, unless it is asked for a DataFrame
+    sys.meta_path.remove(finder)
+
+
 def _parquet_chunks(path: Path) -> Iterator[Chunk]:
+    pa.table({}).to_pandas()  # undoes `spare_pandas`, since only pandas holds a time in nanoseconds
     first_row = 1
     limits.check_parquet_file(path)
     with parquet.ParquetFile(path, pre_buffer=False) as file:  # by path: Arrow's threads must hold no Python file

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +27,13 @@ def _source_digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
+def _load_without_the_compiler(disk: Any, signature: Any, context: Any) -> Any:
+    """Loads machine code as numba does, but without first importing all that it could compile, which is slow."""
+    rtsys.initialize(context)
+    with disk._guard_against_spurious_io_errors():
+        return disk._load_overload(signature, context)
+
+
 def _compile(function: Function, *, is_kernel: bool, is_lean: bool, is_inlined: bool = False) -> Function:
     # numba checks only a function's own file, so it would serve stale code after an edit to a kernel called from
     # another. It names its cache files after the function, so that name carries a digest of this whole folder.
@@ -34,6 +42,7 @@ def _compile(function: Function, *, is_kernel: bool, is_lean: bool, is_inlined: 
     njit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         compiled = njit(cache=True)(function)
+        compiled._cache.load_overload = partial(_load_without_the_compiler, compiled._cache)
     except RuntimeError:  # numba found no folder that it can write to
         warnings.warn(_NO_CACHE, stacklevel=1)
         compiled = njit(cache=False)(function)
