@@ -14,7 +14,7 @@ import numpy as np
 from mric.active.performance import SIZE_TOLERANCE_MW, DrrDelivery
 from mric.adequacy.model import MriHours
 from mric.common import clock, disclosure
-from mric.common.arrays import Floats, Ints, bin_means
+from mric.common.arrays import Floats, Ints, bin_means, nan_to_zero
 from mric.common.calendar import DAY_TYPES, is_business_day, season_year
 from mric.common.credit import Credit
 from mric.common.losses import with_losses
@@ -32,7 +32,7 @@ _hours_between = lru_cache(maxsize=4096)(clock.hours_between)  # every DRR has t
 
 def by_hour_ending(hours: Ints, values: Floats) -> Floats:
     """Returns a day's values by hour ending. The repeated autumn hour is a mean, and the skipped spring one zero."""
-    return np.nan_to_num(bin_means(clock.clock_hours(hours), values, HOURS_IN_PROFILE))
+    return nan_to_zero(bin_means(clock.clock_hours(hours), values, HOURS_IN_PROFILE))
 
 
 def adjusted_offers_mw(hours: Ints, offers_mw: Floats, factor: float, mcap_then_mw: float, mcap_mw: float) -> Floats:
@@ -43,7 +43,7 @@ def adjusted_offers_mw(hours: Ints, offers_mw: Floats, factor: float, mcap_then_
     """
     if mcap_then_mw == 0:
         return np.zeros(HOURS_IN_PROFILE)
-    limited_mw = np.minimum(np.nan_to_num(offers_mw) * factor, mcap_then_mw)
+    limited_mw = np.minimum(nan_to_zero(offers_mw) * factor, mcap_then_mw)
     return by_hour_ending(hours, limited_mw * mcap_mw / mcap_then_mw)
 
 
@@ -63,7 +63,7 @@ class OfferedDay:
 
     @property
     def offered_mw(self) -> Floats:
-        return by_hour_ending(self.hours, np.nan_to_num(self.offers_mw))
+        return by_hour_ending(self.hours, nan_to_zero(self.offers_mw))
 
     @property
     def capped_hours(self) -> int:
@@ -140,7 +140,7 @@ def is_outsized(days: Sequence[OfferedDay], delivery: DrrDelivery) -> bool:
 
     Their reads may be in kW. So may the offers, which therefore count for no more than twenty times the dispatch.
     """
-    offer_mw = max((float(np.nan_to_num(day.offers_mw).max(initial=0)) for day in days), default=0.0)
+    offer_mw = max((float(nan_to_zero(day.offers_mw).max(initial=0)) for day in days), default=0.0)
     if dispatch_mw := delivery.highest_dispatch_mw:
         offer_mw = min(offer_mw, MOST_OFFERED_MULTIPLE * dispatch_mw)
     return delivery.unrated_mcap_mw > OUTSIZED_MULTIPLE * max(offer_mw, dispatch_mw)
@@ -262,7 +262,7 @@ def adcr_supply_mw(drrs: Iterable[DrrProfile], hours: Ints, loss_factor: float) 
     for drr in drrs:
         for day_type, hourly_mw in drr.by_day_type_mw.items():
             total_mw[day_type] = total_mw.get(day_type, 0) + hourly_mw
-    return with_losses(np.nan_to_num(profile_in_hours_mw(total_mw, hours)), loss_factor)
+    return with_losses(nan_to_zero(profile_in_hours_mw(total_mw, hours)), loss_factor)
 
 
 def drr_credit(profile: DrrProfile, mri: MriHours) -> Credit:
@@ -275,4 +275,4 @@ def drr_credit(profile: DrrProfile, mri: MriHours) -> Credit:
     if is_unknown.all():
         return Credit(profile.mcap_mw, None, [NO_SAMPLE_DAYS, *profile.notes])
     notes = [SOME_HOURS_UNSAMPLED, *profile.notes] if is_unknown.any() else profile.notes
-    return Credit(profile.mcap_mw, mri.mean(np.nan_to_num(output_mw)), notes)
+    return Credit(profile.mcap_mw, mri.mean(nan_to_zero(output_mw)), notes)

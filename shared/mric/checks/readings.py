@@ -99,8 +99,13 @@ def _dead(context: CaseContext, asset_id: str, dead: Series) -> Iterator[Fault]:
 
 def _odd_sizes(context: CaseContext, table: SeriesTable, ids: Ids, series: Series) -> Iterator[Fault]:
     sizes = np.abs(series.values)
-    if len(given := sizes[sizes > 0]):
+    if len(given := sizes if sizes.all() else sizes[sizes > 0]):
         usual, high = np.quantile(given[:: len(given) // _MOST_SAMPLED | 1], [0.5, 0.95], method="lower")
+        if (
+            sizes.max() <= min(SPIKE_RATIO * high, UNIT_RATIOS[0] * usual / 2)
+            and 2 * usual <= UNIT_RATIOS[0] * sizes.min()
+        ):
+            return  # most series end here, which is much quicker
         is_thousandfold = _is_thousandfold(sizes / usual)
         yield from _wrong_unit(context, table, ids, series, usual, is_thousandfold)
         yield from _spikes(table, ids, series, (sizes > SPIKE_RATIO * high) & ~is_thousandfold)
@@ -152,7 +157,12 @@ def _spikes(table: SeriesTable, ids: Ids, series: Series, is_high: Bools) -> Ite
 
 
 def _flat_line(table: SeriesTable, ids: Ids, series: Series) -> Iterator[Fault]:
-    starts = np.flatnonzero(np.diff(series.values, prepend=np.nan) != 0)
+    values, steps = series.values, FLAT_HOURS * 60 // table.step_minutes
+    # A flat line that long covers three points in a row of these, which few series that vary have.
+    some = values[:: steps // 3]
+    if not ((some[:-2] == some[1:-1]) & (some[:-2] == some[2:])).any():
+        return
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     hours = np.diff(starts, append=len(series)) * table.step_minutes / 60
     if len(hours) and hours.max() >= FLAT_HOURS:
         first = starts[hours.argmax()]

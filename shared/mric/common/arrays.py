@@ -12,8 +12,19 @@ def look_up(keys: Ints, values: Floats, wanted: Ints) -> Floats:
     """Returns the value of each wanted key, or NaN where there is none. `keys` is ascending."""
     if not len(keys):
         return np.full(wanted.shape, np.nan)
-    at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    at = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
     return np.where(keys[at] == wanted, values[at], np.nan)
+
+
+def nan_to_zero(values: Floats) -> Floats:
+    """Does that much of `np.nan_to_num`, in a tenth of its time on a short array."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
+def distinct(numbers: Ints) -> Ints:
+    """Returns what `np.unique` does, and much more quickly if the numbers are a few ascending runs."""
+    ascending = np.sort(numbers, kind="stable")
+    return ascending[group_starts(ascending)]
 
 
 def group_starts(keys: Ints) -> Ints:

@@ -24,6 +24,7 @@ SLOTS_PER_HOUR = 12
 SLOTS_PER_DAY = 288
 FIRST_YEAR, LAST_YEAR = 1950, 2099
 
+_MANY = 2000  # times, from which it is quicker to work out each day once
 _EPOCH = date(1970, 1, 1)
 # Look-backs and delivery seasons reach a few years past the dates that users may give.
 _FIRST_HOUR = (date(FIRST_YEAR - 10, 1, 1) - _EPOCH).days * 24
@@ -47,14 +48,15 @@ def _offset_by_hour() -> NDArray[np.int8]:
     def offset(hour: int) -> int:
         return (local_time(hour * HOUR_SECONDS).utcoffset() or timedelta()) // timedelta(hours=1)
 
-    # Clocks never change twice in a week, so only a week whose ends differ is searched.
-    weeks = range(_FIRST_HOUR, _LAST_HOUR, 168)
-    weekly = np.array([offset(hour) for hour in weeks], np.int8)
-    offsets = np.repeat(weekly, 168)
-    for week in np.flatnonzero(np.diff(weekly)).tolist():
-        before = weekly[week]
-        change = bisect_left(range(168), True, key=lambda hour: offset(weeks[week] + hour) != before)
-        offsets[week * 168 + change : (week + 1) * 168] = weekly[week + 1]
+    # Clocks never change twice in eight weeks, so only such a stretch whose ends differ is searched.
+    stride = 8 * 7 * 24
+    starts = range(_FIRST_HOUR, _LAST_HOUR + stride, stride)
+    at_starts = np.array([offset(hour) for hour in starts], np.int8)
+    offsets = np.repeat(at_starts, stride)
+    for at in np.flatnonzero(np.diff(at_starts)).tolist():
+        before = int(at_starts[at])
+        change = bisect_left(range(stride), True, key=lambda hour: offset(starts[at] + hour) != before)
+        offsets[at * stride + change : (at + 1) * stride] = at_starts[at + 1]
     return offsets
 
 
@@ -72,6 +74,10 @@ def clock_hours(hours: Ints) -> Ints:
 
 
 def slot_days(slots: Ints) -> Ints:
+    if slots.ndim == 1 and len(slots) > _MANY and (slots[1:] >= slots[:-1]).all():  # such as a meter's history
+        first, last = slot_days(slots[[0, -1]])
+        days = np.arange(first, last + 2)
+        return days[:-1].repeat(np.diff(np.searchsorted(slots, first_hours(days) * SLOTS_PER_HOUR)))
     return local_days(slots // SLOTS_PER_HOUR)
 
 
@@ -93,6 +99,9 @@ def hours_between(first_day: date, last_day: date) -> Ints:
 
 def month_numbers(days: Ints) -> Ints:
     """Returns the months since the start of 1970."""
+    if days.size > _MANY and 4 * ((last := days.max()) - (first := days.min())) < days.size:  # as of a year's hours
+        of_each_day: Ints = month_numbers(np.arange(first, last + 1))[days - first]
+        return of_each_day
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 

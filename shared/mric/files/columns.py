@@ -39,8 +39,18 @@ class ChunkCells:
     def __init__(self, chunk: Chunk, form: FileForm) -> None:
         self.chunk, self.layout, self.notation, self._known = chunk, form.layout, form.notation, form.known
         self.is_bad = np.zeros(len(chunk), bool)
+        self.instants: dict[str, tuple[Ints, Bools]] = {}  # the columns of times that have been read
+        self.ids: tuple[Ints, list[tuple[str, ...]]] | None = None  # each row's series, once that has been read
         self._given: dict[str, Floats] = {}
         self._refusals: list[tuple[str, Ints, Reason]] = []
+
+    def where(self, keep: Bools) -> "ChunkCells":
+        """Returns some of the rows, with no errors yet. Ids and times that were all sound need not be read again."""
+        some = ChunkCells(self.chunk.where(keep), FileForm(self.layout, self.notation, self._known))
+        if not self.is_bad.any():
+            some.instants = {name: (seconds[keep], is_wall[keep]) for name, (seconds, is_wall) in self.instants.items()}
+            some.ids = self.ids and (self.ids[0][keep], self.ids[1])
+        return some
 
     def has(self, name: str) -> bool:
         return name in self.layout.sources

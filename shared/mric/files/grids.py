@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import chain, islice, repeat, zip_longest
 from typing import Any
 
@@ -152,9 +152,12 @@ def _known_names() -> frozenset[str]:
 
 def count_names(cells: Cells) -> int:
     """Returns how many different columns, of any table, these cells name."""
-    words = {cell for cell in cells if not cell[:1].isdigit()}
-    names = ({name_key(cell), name_key(split_unit(cell)[0])} & _known_names() for cell in words)
-    return len({max(found) for found in names if found})
+    return len({_known_name(cell) for cell in cells if not cell[:1].isdigit()} - {""})
+
+
+@lru_cache(maxsize=1024)
+def _known_name(cell: str) -> str:
+    return max({name_key(cell), name_key(split_unit(cell)[0])} & _known_names(), default="")
 
 
 def is_always_required(header: str) -> bool:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -28,6 +29,7 @@ _FORMATTED_NUMBER = re.compile(
     r"(?P<sign>[+-]?)\$? ?(?P<inner>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
     r"(?P<exponent>[eE][+-]?[0-9]+)? ?(?P<percent>%?)(?P<after>-?)"
 )
+_PLAIN_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _FORMS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?")
     for mark, other in ((POINT, COMMA), (COMMA, POINT))
@@ -91,6 +93,7 @@ _SHARE_OF_DAY = re.compile(r"0[.,][0-9]+")  # as a spreadsheet holds a time
 _ZONES = {"": "", "ET": "", "EPT": "", "Z": "Z", "UTC": "Z", "GMT": "Z", "EDT": "-04:00", "EST": "-05:00"}
 
 
+@lru_cache(maxsize=1 << 12)
 def proves_day_first(text: str) -> bool | None:
     """Returns whether a date such as 13/7/2025 has its day first. None means that it proves neither order."""
     match = _EITHER_ORDER.fullmatch(_tidy(text))
@@ -100,6 +103,7 @@ def proves_day_first(text: str) -> bool | None:
     return int(match["month"]) > 12
 
 
+@lru_cache(maxsize=1 << 12)
 def depends_on_order(text: str) -> bool:
     match = _EITHER_ORDER.fullmatch(_tidy(text))
     parts = {int(match["month"]), int(match["day"])} if match else set()
@@ -170,6 +174,7 @@ def _offset(moment: datetime, zone: str) -> str:
     return _ZONES.get(zone, zone)
 
 
+@lru_cache(maxsize=1 << 12)
 def as_iso_time(written: str, is_day_first: bool | None) -> str:
     """Returns a date or a time in ISO 8601, or else as written. With no order given, only dots put the day first."""
     text = _tidy(written)
@@ -201,6 +206,7 @@ _DAY_FIRST, _MONTH_FIRST = "with its day first", "with its month first"
 _WITH_THOUSANDS = "with a thousands separator"
 _ISO_DATES = "write dates in the form 2026-05-01"
 _HOURS_A_DAY = 24
+_SEARCHED_ROWS = 2048
 
 
 class DateOrder:
@@ -230,7 +236,7 @@ class DateOrder:
         self._rows += len(chunk)
         proofs = []
         for cells in filter(_may_be_local, columns):
-            for cell in pc.unique(cells).drop_null().to_pylist():
+            for cell in _distinct_lazily(cells):
                 if cell in self._cells:
                     continue
                 if proves_day_first(cell) is not None:
@@ -271,10 +277,24 @@ class DateOrder:
             return []
         return _assumed(first, _DAY_FIRST if is_day_first else _MONTH_FIRST, _ISO_DATES)
 
+    def midnight(self, text: str) -> int | None:
+        """Returns the clock reading at which a date begins, or None unless it is a date in the file's order."""
+        reading, is_day_first = _midnight(text, self.is_day_first)
+        return None if self._proof and is_day_first not in (None, self.is_day_first) else reading
+
     def check(self, cell: str) -> None:
         """Raises ValueError for a date that can be read only in the other order than the file's."""
         if self._proof and proves_day_first(cell) not in (None, self.is_day_first):
             raise ValueError(f"has its day and month in another order than {self._proof}; {_ISO_DATES}")
+
+
+@lru_cache(maxsize=1 << 14)  # the files of a case have the same dates
+def _midnight(text: str, is_day_first: bool | None) -> tuple[int | None, bool | None]:
+    """Returns the reading at which a date with no time begins, if it is one, and the order that it proves."""
+    if any((match := pattern.fullmatch(text)) and not match["time"] for pattern in (_EITHER_ORDER, *_DATES)):
+        with suppress(ValueError):
+            return INSTANT.read(as_iso_time(text, is_day_first))[0], proves_day_first(text)
+    return None, None
 
 
 def _is_dotted(cell: str) -> bool:
@@ -321,7 +341,7 @@ class Notation:
         return f"{text}Z" if source.is_utc and isinstance(kind, Instant) and kind.read(text)[1] else text
 
     def _number(self, kind: Number | Whole, source: ColumnSource, cell: str) -> str:
-        if (number := read_number(cell)) is None:
+        if (self.decimal_mark == POINT and _PLAIN_NUMBER.fullmatch(cell)) or (number := read_number(cell)) is None:
             return cell
         mark = self.decimal_mark or POINT
         if self.decimal_mark is None and number.is_ambiguous and COMMA in cell:
@@ -345,6 +365,13 @@ def _texts(chunk: Chunk, layout: ColumnLayout, columns: tuple[Column, ...], kind
 
 def _distinct(columns: list[Any]) -> Iterator[str]:
     return (cell for cells in columns for cell in pc.unique(cells).drop_null().to_pylist())
+
+
+def _distinct_lazily(cells: Any) -> Iterator[str]:
+    """Yields each distinct cell at least once. The search for a telling one seldom goes far."""
+    return (
+        cell for at in range(0, len(cells), _SEARCHED_ROWS) for cell in _distinct([cells[at : at + _SEARCHED_ROWS]])
+    )
 
 
 def _decimal_mark(chunk: Chunk, numbers: list[Any]) -> tuple[str | None, list[Fault]]:

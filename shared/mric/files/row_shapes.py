@@ -143,21 +143,24 @@ def cells_at(chunk: Chunk, at: int) -> list[str]:
     return ["" if cell is None else str(cell).strip() for cell in cells]
 
 
-def _are_all_iso_times(column: Any) -> bool:
-    """Returns quickly whether the cells are of one length, and begin and end as times do."""
+def _are_all_times(column: Any) -> bool:
+    """Returns quickly whether the cells are like times: all of one length, or else all like `7/1/2025 2:15 PM`."""
     _, offsets, text = column.buffers()
     edges = np.frombuffer(offsets, np.int32)[column.offset : column.offset + len(column) + 1]
-    width = int(edges[1] - edges[0]) if len(column) else 0
-    if not width or (np.diff(edges) != width).any():
+    if not len(column) or not (widths := np.diff(edges)).all():
         return False
-    cells = np.frombuffer(text, np.uint8)[edges[0] : edges[-1]]
-    return bool(cells[::width].max() <= ord("9") and cells[width - 1 :: width].max() <= ord("9"))
+    cells, width = np.frombuffer(text, np.uint8)[edges[0] : edges[-1]], widths[0]
+    if (widths == width).all() and max(cells[::width].max(), cells[width - 1 :: width].max()) <= ord("9"):
+        return True
+    firsts = cells.take(edges[:-1] - edges[0])
+    is_plain = cells.max() <= ord(":") or not cells.tobytes().translate(None, b"0123456789/:.- APMapm")
+    return bool(is_plain and ord("0") <= firsts.min() and firsts.max() <= ord("9"))
 
 
 def misfits(column: Any, fits: Fit) -> Bools:
     if not pa.types.is_string(column.type):
         return np.asarray(column.is_null())
-    if fits is is_figure and not column.null_count and all(map(_are_all_iso_times, column.chunks)):
+    if fits is is_figure and not column.null_count and all(map(_are_all_times, column.chunks)):
         return np.zeros(len(column), bool)
     codes, cells = distinct_cells(column.combine_chunks())
     return np.array([not fits((cell or "").strip()) for cell in cells], bool)[codes]

@@ -292,7 +292,9 @@ class SeriesRows:
             yield block, order[first:stop]
 
     def _spans(self, ids: Ids) -> Spans:
-        return Spans.join([self._with_quality(piece.spans.take(part)) for piece, part in self._parts[ids]])
+        parts = [piece.spans.take(part) for piece, part in self._parts[ids]]
+        are_alike = len({len(part.columns) for part in parts}) == 1
+        return self._with_quality(Spans.join(parts if are_alike else [*map(self._with_quality, parts)]))
 
     def _with_quality(self, spans: Spans) -> Spans:
         """A piece whose file has no `quality` is kept without that column, which would double its size."""

@@ -38,7 +38,7 @@ class Series:
         return look_up(self.times, self.values, times)
 
     def where(self, keep: Bools) -> "Series":
-        return self if keep.all() else Series(self.table, self.times[keep], self.columns[:, keep])
+        return self if keep.all() else self._take(np.flatnonzero(keep))
 
     def filled_from(self, other: "Series") -> "Series":
         """Returns this series, with the other's values in any interval that it lacks."""
@@ -50,8 +50,10 @@ class Series:
     def on_days(self, days: Ints) -> "Series":
         edges = day_edges(self.table, days)
         starts, stops = np.searchsorted(self.times, edges).T
-        keep = expand_ranges(starts, stops - starts)
-        return Series(self.table, self.times[keep], self.columns[:, keep])
+        return self._take(expand_ranges(starts, stops - starts))
+
+    def _take(self, at: Ints) -> "Series":
+        return Series(self.table, self.times[at], self.columns.take(at, axis=1))
 
     def hourly(self) -> tuple[Ints, Floats]:
         """Returns each hour that has a value, and the time-weighted mean of its values."""
@@ -131,16 +133,31 @@ class Spans:
 
     def resolve(self, table: SeriesTable) -> Series:
         """Returns the values that count, without the intervals that a deletion withdraws."""
-        times, rows = self.counted_intervals(table)
-        columns = self.columns[:, rows]
+        if (apart := self._apart()) is None:
+            times, rows = self.counted_intervals(table)
+            columns = self.columns[:, rows]
+        elif (apart.lengths == 1).all():
+            times, columns = apart.starts, apart.columns
+        elif (apart.lengths == (length := int(apart.lengths[0]))).all():
+            times, columns = np.empty(len(apart.starts) * length, np.int64), apart.columns.repeat(length, axis=1)
+            for step in range(length):
+                np.add(apart.starts, step, out=times[step::length])
+        else:
+            times, columns = expand_ranges(apart.starts, apart.lengths), apart.columns.repeat(apart.lengths, axis=1)
         return Series(table, times, columns).where(~np.isnan(columns[0]))
+
+    def _apart(self) -> "Spans | None":
+        """Returns the rows in order of time, unless some overlap. Most series need no more ranking than that."""
+        is_sorted = (self.starts[1:] >= self.starts[:-1]).all()
+        spans = self if is_sorted else self.take(np.argsort(self.starts, kind="stable"))
+        return spans if (spans.starts[1:] >= spans.starts[:-1] + spans.lengths[:-1]).all() else None
 
     def conflicts(self, table: SeriesTable) -> list[tuple[int, int, int]]:
         """Returns the pairs of rows that differ at one revision, as (earlier row, later row, first such interval).
 
         Estimates conflict only where nothing else of their revision outranks them.
         """
-        if (self.starts[1:] >= self.starts[:-1] + self.lengths[:-1]).all():
+        if self._apart() is not None:
             return []
         times, rows = self.ranked_intervals(table)
         is_tied = (times[1:] == times[:-1]) & (self.revisions[rows[1:]] == self.revisions[rows[:-1]])

@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
-import pyarrow as pa
 
 from mric.common import clock
 from mric.common.arrays import Bools, Floats, Ints
@@ -17,7 +16,7 @@ from mric.files.clock_changes import SUM_RATIO, Pass, rows_by_day
 from mric.files.columns import ChunkCells, FileForm
 from mric.files.delimited import map_in_threads
 from mric.files.grids import Chunk
-from mric.files.headers import ColumnLayout, ColumnSource, missing_column
+from mric.files.headers import ColumnLayout, missing_column
 from mric.files.notation import Notation
 from mric.files.records import EMPTY, misaligned, wrong_length
 from mric.files.rows import Ids, Parts, SeriesRows, sort_into_series
@@ -26,8 +25,8 @@ from mric.files.spans import local_readings, wrong_span
 from mric.files.times import (
     UNKNOWN_MINUTES,
     RowTimes,
+    Spacing,
     has_times_of_day,
-    minutes_from_spacing,
     read_instants,
     time_column,
 )
@@ -60,6 +59,7 @@ _TWICE = "is the only value for the hour that clocks repeat, and stands for both
 _HALVED = "is the only value for the hour that clocks repeat, and is taken for the sum of both passes and halved"
 _MANY_SERIES = 400
 _BATCH_CHUNKS = 6
+_MOST_CHUNKS_READ_WHOLE = 4  # of a file whose rows have no length; a longer one would fill the memory
 
 
 @dataclass(frozen=True)
@@ -80,27 +80,29 @@ class SeriesReader:
         self.time_column = column
         self.gap_count, self.first_gap = 0, (0, "")
         self.has_ends = column is INTERVAL_START and INTERVAL_END.name in layout.sources
+        has_lengths = MINUTES.name in layout.sources or self.has_ends or column is HOUR_ENDING
+        self._lacks_lengths = self.table.has_minutes and not has_lengths
+        self._proved: list[tuple[list[Ids], Ints]] = []  # the days that were read by their spacing, chunk by chunk
         self._assumed: dict[str, tuple[int, int]] = {}  # the first row, and how many
 
     def read(self, chunks: Iterable[Chunk]) -> None:
-        sources = self.form.layout.sources
-        has_lengths = MINUTES.name in sources or self.has_ends or self.time_column is HOUR_ENDING
-        if self.table.has_minutes and not has_lengths:
-            chunks = [self._with_minutes(Chunk.join(list(chunks)))]
-        else:
-            chunks = self._in_batches(iter(chunks))
-        held = []
-        with closing(map_in_threads(self._read_ordinary_days, chunks)) as reads:
-            for read, rest in reads:
-                self._keep(read)
-                held += rest
-        if held:
-            self._keep(self._read(Chunk.join(held)))
+        rest = iter(chunks)
+        held = list(islice(rest, _MOST_CHUNKS_READ_WHOLE)) if self._lacks_lengths else []
+        if not self._lacks_lengths or (len(held) == _MOST_CHUNKS_READ_WHOLE and not self.table.has_events):
+            batches, held = self._in_batches(chain(held, rest)), []
+            with closing(map_in_threads(self._read_ordinary_days, batches)) as reads:
+                for read, waiting in reads:
+                    self._keep(read)
+                    held += waiting
+        if held := [*held, *rest]:
+            self._keep(self._read_whole_days(Chunk.join(held)))
+        elif self._lacks_lengths:
+            self._tell_lengths()
         for how, (row, count) in self._assumed.items():
             self.log.add(Fault(f"{how} ({counted(count, 'such value')} in the file)", row=row, is_error=False))
         if self.gap_count:
             message = f"is empty, and is read as a gap ({self.gap_count:,} such in the file)"
-            if REVISION.name in sources:
+            if REVISION.name in self.form.layout.sources:
                 message += "; a gap withdraws no earlier revision, as deleted would"
             self.log.add(Fault(message, row=self.first_gap[0], column=self.first_gap[1], is_error=False))
 
@@ -123,11 +125,11 @@ class SeriesReader:
             row, count = self._assumed.get(how, (int(rows[0]), 0))
             self._assumed[how] = row, count + len(rows)
 
-    def _with_minutes(self, whole: Chunk) -> Chunk:
-        """Adds the column `minutes`, from the rows' spacing."""
-        cells = ChunkCells(whole, self.form)
-        times, minutes = RowTimes(cells, self.time_column), np.full(len(whole), 60)
-        series, readings, is_good = self._ids(cells)[0], times.readings(), ~cells.is_bad
+    def _minutes_by_spacing(self, cells: ChunkCells, times: RowTimes) -> Ints:
+        """Returns each row's length. These are all the file's rows but those of the days that were proved before."""
+        whole, minutes = cells.chunk, np.full(len(cells.chunk), 60)
+        (series, ids), readings, is_good = self._ids(cells), times.readings(), ~cells.is_bad
+        other_readings, other_series = self._stand_ins(ids)
         is_off_the_hour = is_good & (readings % clock.HOUR_SECONDS != 0)
         if self.table.has_events:
             # An event has rows only while it lasts, so their spacing says nothing.
@@ -136,20 +138,31 @@ class SeriesReader:
                 hint = f"; {quote(unread[0])} is not read as either" if unread else ""
                 message = f"is required, or else interval_end, to tell how long each row lasts{hint}"
                 raise BadInput(Fault(message, row=int(whole.rows[is_off_the_hour.argmax()]), column=MINUTES.name))
-        if is_off_the_hour.any():
-            are_ends = self.time_column is INTERVAL_END
-            minutes[is_good] = minutes_from_spacing(readings[is_good], series[is_good], are_ends)
+        if is_off_the_hour.any() or (len(other_series) and is_good.any()):
+            both = np.append(readings[is_good], other_readings), np.append(series[is_good], other_series)
+            minutes[is_good] = Spacing(*both, self.time_column is INTERVAL_END).minutes()[: is_good.sum()]
             if (minutes == UNKNOWN_MINUTES).any():
                 message = "is required, since the spacing of the rows does not tell how long they are"
                 raise BadInput(Fault(message, row=int(whole.rows[minutes.argmin()]), column=MINUTES.name))
         elif self._are_daily_totals(cells, readings[is_good]):
             raise BadInput(Fault("has one row a day, of energy; give rows of an hour or less", column=MINUTES.name))
-        lengths = " or ".join(map(str, np.unique(minutes[is_good]).tolist() or [60]))
+        self._tell_lengths(*np.flatnonzero(np.bincount(minutes[is_good])).tolist())
+        return minutes
+
+    def _stand_ins(self, ids: list[Ids]) -> tuple[Ints, Ints]:
+        """Returns the readings and the series of two rows in a row for each day of these ids that was proved."""
+        codes, found = {name: code for code, name in enumerate(ids)}, [np.zeros((3, 0), np.int64)]
+        for own_ids, (own_codes, days, lengths) in self._proved:
+            series = np.array([codes.get(name, -1) for name in own_ids])[own_codes]
+            found.append(np.array([series, days, lengths])[:, series >= 0])
+        series, days, lengths = np.concatenate(found, axis=1)
+        return (days * DAY_SECONDS + lengths * np.array([[60], [120]])).ravel(), np.tile(series, 2)
+
+    def _tell_lengths(self, *minutes: int) -> None:
+        seen = set(minutes).union(*(np.unique(lengths).tolist() for _, (_, _, lengths) in self._proved))
+        lengths = " or ".join(map(str, sorted(seen) or [60]))
         how = "an hour" if lengths == "60" else f"{lengths} minutes, by the spacing on its day"
         self.log.add(Fault(f"has no column minutes, so each row is read as {how}", is_error=False))
-        layout = replace(cells.layout, sources=cells.layout.sources | {MINUTES.name: ColumnSource(MINUTES.name)})
-        self.form = replace(self.form, layout=layout)
-        return replace(whole, cells=whole.cells.append_column(MINUTES.name, pa.array(minutes)))
 
     def _are_daily_totals(self, cells: ChunkCells, readings: Ints) -> bool:
         source = cells.layout.sources.get(self.table.values[0].name)
@@ -157,24 +170,44 @@ class SeriesReader:
         return is_energy and not (readings % DAY_SECONDS).any() and len(np.unique(readings)) > 1
 
     def _read_ordinary_days(self, chunk: Chunk) -> tuple[_ChunkResult | None, list[Chunk]]:
-        """Reads a chunk on any thread, and also returns the rows that must wait because clocks change on their day."""
+        """Reads a chunk on any thread, and also returns the rows that must wait for the rest of their day.
+
+        They do if clocks change on it, or if their length is not given and this chunk does not prove it.
+        """
+        cells = ChunkCells(chunk, self.form)
+        times, minutes = self._times(cells), None
+        waits = times.needs_whole_day
+        if self._lacks_lengths:
+            minutes = self._proved_minutes(cells, times)
+            waits = waits | (minutes == UNKNOWN_MINUTES)
+        if not waits.any():
+            return self._read_cells(cells, times, minutes), []
+        if waits.all():
+            return None, [chunk]
+        cells, minutes = cells.where(~waits), None if minutes is None else minutes[~waits]
+        return self._read_cells(cells, self._times(cells), minutes), [chunk.where(waits)]
+
+    def _proved_minutes(self, cells: ChunkCells, times: RowTimes) -> Ints:
+        (series, ids), minutes = self._ids(cells), np.full(len(cells.chunk), 60)
+        if (is_good := ~cells.is_bad).any():
+            spacing = Spacing(times.readings()[is_good], series[is_good], self.time_column is INTERVAL_END)
+            minutes[is_good] = spacing.proved_minutes()
+            self._proved.append((ids, spacing.proved_days()))
+        return minutes
+
+    def _read_whole_days(self, chunk: Chunk) -> _ChunkResult:
         cells = ChunkCells(chunk, self.form)
         times = self._times(cells)
-        if not times.needs_whole_day.any():
-            return self._read_cells(cells, times), []
-        return self._read(chunk.where(~times.needs_whole_day)), [chunk.where(times.needs_whole_day)]
-
-    def _read(self, chunk: Chunk) -> _ChunkResult | None:
-        cells = ChunkCells(chunk, self.form)
-        return self._read_cells(cells, self._times(cells)) if len(chunk) else None
+        return self._read_cells(cells, times, self._minutes_by_spacing(cells, times) if self._lacks_lengths else None)
 
     def _times(self, cells: ChunkCells) -> RowTimes:
         return RowTimes(cells, self.time_column, self.table.values[0])
 
-    def _read_cells(self, cells: ChunkCells, times: RowTimes) -> _ChunkResult:
+    def _read_cells(self, cells: ChunkCells, times: RowTimes, minutes: Ints | None) -> _ChunkResult:
         table = self.table
         codes, ids = self._ids(cells)
-        revisions, is_deleted, minutes = cells.coded(REVISION, 0), cells.coded(DELETED, False), self._minutes(cells)
+        revisions, is_deleted = cells.coded(REVISION, 0), cells.coded(DELETED, False)
+        minutes = self._minutes(cells) if minutes is None else minutes
         series = codes
         if cells.has(REVISION.name):
             series = codes + np.unique(revisions, return_inverse=True)[1] * len(ids)
@@ -264,6 +297,8 @@ class SeriesReader:
         return np.where(stated != 0, stated, np.where(spanned != 0, spanned, 60))
 
     def _ids(self, cells: ChunkCells) -> tuple[Ints, list[Ids]]:
+        if cells.ids is not None:
+            return cells.ids
         codes = np.zeros(len(cells.chunk), np.int64)
         ids: list[Ids] = [()]
         for column in self.table.ids:
@@ -274,7 +309,8 @@ class SeriesReader:
                 cell_codes = np.array([numbers[name] for name in parsed])[cell_codes]
             codes = codes * len(numbers) + cell_codes if len(ids) > 1 else cell_codes
             ids = [(*before, name) for before in ids for name in numbers]
-        return codes, ids
+        cells.ids = codes, ids
+        return cells.ids
 
 
 def _unread_lengths(unknown: tuple[str, ...]) -> list[str]:

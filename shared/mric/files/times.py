@@ -35,35 +35,61 @@ def check_years(seconds: Ints, column: str | None = None) -> None:
 
 UNKNOWN_MINUTES = 0
 _TELLING_RUN = 4  # so many equal steps in a row are a length of their own, and no gaps
+_PROVING_RUN = 8
+_MINUTE_BITS = 28  # enough for the minutes of all the years that may be given
 
 
-def minutes_from_spacing(readings: Ints, series: Ints, are_ends: bool) -> Ints:
-    """Returns each row's length: the shortest step of its series that day. `readings` are of the local clock.
+class Spacing:
+    """This holds the steps between the rows of each series on each day. `readings` are of the local clock."""
 
-    A day of one row takes the length that all its series' other days have.
-    """
-    order = np.lexsort((readings, series))
-    minutes, days, ids = readings[order] // 60, (readings[order] - are_ends) // DAY_SECONDS, series[order]
-    opens = np.append(True, (np.diff(days) != 0) | (np.diff(ids) != 0))
-    starts, day_of = np.flatnonzero(opens), np.cumsum(opens) - 1
-    steps = np.where(opens, 0, np.diff(minutes, prepend=0))
-    shortest = np.minimum.reduceat(np.where(steps > 0, steps, DAY_SECONDS), starts)
-    grid = np.gcd(np.gcd.reduceat(minutes % 60, starts), 60)
-    lengths = np.where((shortest == grid) & np.isin(grid, LENGTHS_MINUTES), grid, UNKNOWN_MINUTES)
+    def __init__(self, readings: Ints, series: Ints, are_ends: bool) -> None:
+        keys = (series << _MINUTE_BITS) + readings // 60
+        self._order = np.argsort(keys, kind="stable")
+        readings, self._series = readings[self._order], series[self._order]
+        minutes, self._days = readings // 60, (readings - are_ends) // DAY_SECONDS
+        opens = np.append(True, (np.diff(self._days) != 0) | (np.diff(self._series) != 0))
+        self._starts, self._day_of = np.flatnonzero(opens), np.cumsum(opens) - 1
+        steps = np.where(opens, 0, np.diff(minutes, prepend=0))
+        self._shortest = np.minimum.reduceat(np.where(steps > 0, steps, DAY_SECONDS), self._starts)
+        runs = group_starts(steps)
+        run_lengths, run_steps, run_days = np.diff(runs, append=len(steps)), steps[runs], self._day_of[runs]
+        # A day's times lie on a grid as coarse as that of its first, and of its steps.
+        self._grid = np.gcd(minutes[self._starts], 60)
+        np.gcd.at(self._grid, run_days, run_steps)
+        is_even = (self._shortest == self._grid) & np.isin(self._grid, LENGTHS_MINUTES)
+        self._lengths = np.where(is_even, self._grid, UNKNOWN_MINUTES)
+        is_longer = (run_steps > self._lengths[run_days]) & np.isin(run_steps, LENGTHS_MINUTES)
+        self._lengths[run_days[is_longer & (run_lengths >= _TELLING_RUN)]] = UNKNOWN_MINUTES
+        is_proof = (run_lengths >= _PROVING_RUN) & (run_steps == self._lengths[run_days]) & (run_steps > 0)
+        self._proved = np.unique(run_days[is_proof])
 
-    runs = np.flatnonzero(np.diff(steps, prepend=-1) != 0)
-    long_runs = runs[np.diff(runs, append=len(steps)) >= _TELLING_RUN]
-    changes = long_runs[(steps[long_runs] > lengths[day_of[long_runs]]) & np.isin(steps[long_runs], LENGTHS_MINUTES)]
-    lengths[day_of[changes]] = UNKNOWN_MINUTES
+    def minutes(self) -> Ints:
+        """Returns each row's length: the shortest step of its series that day.
 
-    firsts = group_starts(ids[starts])
-    longest = np.maximum.reduceat(lengths, firsts)
-    is_steady = longest == np.minimum.reduceat(np.where(lengths > 0, lengths, 60), firsts)
-    usual = np.repeat(longest * is_steady, np.diff(firsts, append=len(starts)))
-    is_alone = (shortest == DAY_SECONDS) & (grid % np.maximum(usual, 1) == 0)
-    found = np.empty_like(order)
-    found[order] = np.where(is_alone, usual, lengths)[day_of]
-    return found
+        A day of one row takes the length that all its series' other days have.
+        """
+        lengths, firsts = self._lengths, group_starts(self._series[self._starts])
+        longest = np.maximum.reduceat(lengths, firsts)
+        is_steady = longest == np.minimum.reduceat(np.where(lengths > 0, lengths, 60), firsts)
+        usual = np.repeat(longest * is_steady, np.diff(firsts, append=len(lengths)))
+        is_alone = (self._shortest == DAY_SECONDS) & (self._grid % np.maximum(usual, 1) == 0)
+        return self._by_row(np.where(is_alone, usual, lengths))
+
+    def proved_minutes(self) -> Ints:
+        """Returns the lengths on the days that have so long a run of even steps that they need no more of the file."""
+        lengths = np.full(len(self._lengths), UNKNOWN_MINUTES)
+        lengths[self._proved] = self._lengths[self._proved]
+        return self._by_row(lengths)
+
+    def proved_days(self) -> Ints:
+        """Returns the series, the number and the length of each of those days, as three rows."""
+        firsts = self._starts[self._proved]
+        return np.array([self._series[firsts], self._days[firsts], self._lengths[self._proved]])
+
+    def _by_row(self, by_day: Ints) -> Ints:
+        found = np.empty_like(self._order)
+        found[self._order] = by_day[self._day_of]
+        return found
 
 
 _SAMPLED_ROWS = 10
@@ -97,7 +123,9 @@ class RowTimes:
             self._seconds = _read_days(cells) * DAY_SECONDS
             self.is_wall = np.ones(len(cells.chunk), bool)
         else:
-            self._seconds, self.is_wall = read_instants(cells, column)
+            if column.name not in cells.instants:
+                cells.instants[column.name] = read_instants(cells, column)
+            self._seconds, self.is_wall = cells.instants[column.name]
         self.needs_whole_day, self.is_filler = np.zeros((2, len(cells.chunk)), bool)
         self.passes = np.zeros(len(cells.chunk), np.int8)
         if self.is_wall.any():
@@ -328,9 +356,32 @@ def read_instants(cells: ChunkCells, column: Column, starts: Ints | None = None)
                 continue
             if seconds.min() >= _FIRST_SECOND and seconds.max() <= _LAST_SECOND:
                 return seconds, np.full(len(seconds), (given.type.tz if is_typed else zone) is None and not is_utc)
+        if not is_typed and (walls := _read_dates_and_clocks(cells, column)) is not None:
+            return walls, np.full(len(walls), not is_utc)
     codes, parsed = cells.distinct(column, INSTANT.read)
     pairs = np.array([pair or (0, False) for pair in parsed], np.int64)[codes]
     return pairs[:, 0], pairs[:, 1].astype(bool) & (not is_utc)
+
+
+def _read_dates_and_clocks(cells: ChunkCells, column: Column) -> Ints | None:
+    """Returns the readings of a column whose every cell is like `7/1/2025 2:15 PM`, or else None.
+
+    Years of reads have few dates and fewer times of day, so it is much quicker to read those apart.
+    """
+    given = cells.raw(column.name)
+    halves = pc.split_pattern(given, " ", max_splits=1).flatten()
+    if len(halves) != 2 * len(given):
+        return None
+    coded = pc.dictionary_encode(halves)
+    texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy().reshape(-1, 2)
+    seconds, order = np.zeros(len(texts), np.int64), cells.notation.order
+    for half, read in enumerate((order.midnight, seconds_of_day)):
+        for code in np.flatnonzero(np.bincount(codes[:, half])).tolist():
+            if (found := read(texts[code])) is None:
+                return None
+            seconds[code] = found
+    walls: Ints = seconds[codes[:, 0]] + seconds[codes[:, 1]]
+    return walls if walls.min() >= _FIRST_SECOND and walls.max() <= _LAST_SECOND else None
 
 
 def parse_hour_ending(cell: object) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
+from types import NoneType
 from typing import IO, Any, TextIO
 
 from mric.common.faults import BadInput, Fault
@@ -49,7 +50,9 @@ def _cells(values: list[Any], spec: str) -> Iterable[object]:
     types = set(map(type, values))
     if types == {float}:
         return map(f"%{spec}".__mod__, values)
-    if types == {str}:
+    if types <= {float, NoneType}:
+        return ["" if value is None else format(value, spec) for value in values]
+    if types <= {str, NoneType}:
         return map({text: csv_cell(text, spec) for text in set(values)}.__getitem__, values)
     return [csv_cell(value, spec) for value in values]
 

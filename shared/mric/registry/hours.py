@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from mric.common import calendar, clock
-from mric.common.arrays import Bools, Floats, Ints, group_starts
+from mric.common.arrays import Bools, Floats, Ints, distinct, group_starts
 from mric.common.calendar import ON_PEAK, SAMPLE_DAY_COUNTS, SEASONAL_PEAK, WEEKDAY, SeasonYear
 from mric.common.faults import BadInput, Fault, quote
 from mric.common.notes import FEW_SAMPLE_DAYS, PROVISIONAL, Note
@@ -111,7 +111,7 @@ def pick_dg_hours(system_load: Series, season: str, as_of: date, peak_forecast_m
         ON_PEAK: latest.hours[calendar.is_on_peak_hour(latest.hours)],
         SEASONAL_PEAK: load.times[calendar.is_seasonal_peak_hour(load.times, load.values, peak_forecast_mw)],
     }
-    year = profile_year(np.unique(clock.local_days(system_load.times)), as_of)
+    year = profile_year(distinct(clock.local_days(system_load.times)), as_of)
     return DgHours(top_load_hours(load.times, load.values), peak, year)
 
 
@@ -126,7 +126,7 @@ def pick_study_hours(zones: Mapping[str, Series], season: str) -> StudyHours:
     """Returns the season's hours that have a possible load. Raises BadInput if a zone has some of them and not all."""
     zones = {zone: load.where(calendar.in_season(clock.local_days(load.times), season)) for zone, load in zones.items()}
     zones = {zone: load for zone, load in zones.items() if len(load)}
-    hours = np.unique(np.concatenate([np.zeros(0, np.int64), *(load.times for load in zones.values())]))
+    hours = distinct(np.concatenate([np.zeros(0, np.int64), *(load.times for load in zones.values())]))
     need = "other zones have load"
     if gaps := {zone: np.setdiff1d(hours, load.times) for zone, load in zones.items() if len(load) < len(hours)}:
         raise BadInput(*(gap_fault(STUDY_LOAD.name, "zone", zone, gap, need) for zone, gap in gaps.items()))

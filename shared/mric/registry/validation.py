@@ -80,7 +80,8 @@ def are_error_codes(mw: Floats, rating: Rating) -> Bools:
     A generator may run flat out at any number, so a read within its stated size is no code.
     """
     rated_mw = 0 if rating.kind == LOAD else rating.highest_mw or 0
-    return (mw > max(_code_threshold_mw(mw), rated_mw)) | (-mw > max(_code_threshold_mw(-mw), rated_mw))
+    is_code = mw > max(_code_threshold_mw(mw), rated_mw)
+    return is_code | (-mw > max(_code_threshold_mw(-mw), rated_mw)) if mw.min(initial=0) < 0 else is_code
 
 
 class DailyLevels:
@@ -91,7 +92,8 @@ class DailyLevels:
     """
 
     def __init__(self, days: Ints, sizes_mw: Floats) -> None:
-        self._days, self._sizes_mw = days[sizes_mw > 0], sizes_mw[sizes_mw > 0]
+        shown = slice(None) if (is_shown := sizes_mw > 0).all() else is_shown
+        self._days, self._sizes_mw = days[shown], sizes_mw[shown]
         self._starts = group_starts(self._days)
         self._counts = np.diff(self._starts, append=len(self._days))
         self._ranks = np.minimum(HELD_SLOTS - 1, self._counts // 4)

@@ -6,6 +6,7 @@ from dataclasses import MISSING, dataclass, field, replace
 from decimal import Decimal
 from enum import Enum
 from functools import cached_property
+from itertools import repeat
 from operator import attrgetter
 from typing import Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
 
@@ -254,9 +255,13 @@ class ResultTable(Table):
             hidden |= dict.fromkeys(rule.pooled) | {"open_to": disclosure.NONE, "notes": join_notes([CONFIDENTIAL])}
         return {name: hidden.get(name, value) for name, value in row.items()} if hidden else row
 
+    @cached_property
+    def _empty_row(self) -> ResultRow:
+        return dict.fromkeys(column.name for column in self.columns)
+
     def row(self, **values: Any) -> ResultRow:
         """Returns a row with every column in order and its numbers rounded. NaN and what is left out are None."""
-        row = dict.fromkeys(column.name for column in self.columns)
+        row = self._empty_row.copy()
         for name, value in values.items():
             if name not in row:
                 raise KeyError(f"{self.name} has no column {name}")
@@ -273,7 +278,7 @@ class ResultTable(Table):
             else np.where(np.isnan(column), None, column.round(DECIMALS) + 0.0).tolist()  # type: ignore[call-overload]
             for column in columns.values()
         ]
-        return (dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True))
+        return map(dict, map(zip, repeat(tuple(columns)), zip(*values, strict=True)))
 
 
 RowsOf = Callable[[ResultTable], Iterable[ResultRow]]
