@@ -48,17 +48,30 @@ def generate(
 
 @commands.command()
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Files that are already in it are left alone.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR", help="A folder, whose files are left alone, or a new workbook such as mine.xlsx."
+        ),
+    ],
     as_of: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The accreditation date; by default today.")
     ] = None,
     every_table: Annotated[bool, typer.Option("--all", help="Add the tables of planning and settlement.")] = False,
+    has_example: Annotated[bool, typer.Option("--example", help="Fill it in with a made-up site and measure.")] = False,
 ) -> None:
-    """Write an empty case: commented settings, and a header for each table."""
-    from mric.files.case import write_empty_case
+    """Write a case to fill in, on the built-in New England, with each column explained."""
+    from mric.files.starter import README, write_starter
+    from mric.files.workbook import is_workbook
 
-    written = write_empty_case(folder, (as_of or datetime.now()).date(), every_table=every_table)
-    typer.echo(f"Wrote {len(written)} files to {folder}. Fill in the tables that you have, and delete the others.")
+    day = (as_of or datetime.now()).date()
+    written = write_starter(folder, day, every_table=every_table, has_example=has_example)
+    if is_workbook(folder):
+        typer.echo(f"Wrote {folder}. Its first sheet explains each column, and so does a note on each header.")
+    else:
+        typer.echo(f"Wrote {counted(len(written), 'file')} to {folder}. {README} there explains each column.")
+    task = "Put your own rows in place of those named EXAMPLE" if has_example else "Fill in the tables that you have"
+    typer.echo(f"{task}, and then run `mric check` and `mric accredit` on it.")
 
 
 @commands.command()

@@ -25,7 +25,7 @@ def _simulation(text: str, **details: Any) -> Any:
     return typer.Option(help=text, rich_help_panel=SIMULATION, **details)
 
 
-CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="A folder with study.toml and tables.")]
+CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="A folder with study.toml and tables, or a workbook.")]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
 NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]
 AsJson = Annotated[bool, typer.Option("--json", help="As the API gives it.")]

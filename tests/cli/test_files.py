@@ -3,13 +3,10 @@
 import io
 import re
 import sys
-from datetime import date
 
 import pytest
 
 from mric.common.faults import Fault
-from mric.files.case import read_case, write_empty_case
-from mric.study import Study, read_study
 from mric_cli.console import show_faults
 from tests.support.cases import series, write_case
 from tests.support.shared_cases import read_csv
@@ -162,28 +159,6 @@ def test_check_shows_how_much_of_each_look_back_is_covered(mric, tmp_path):
     shown = mric("check", tmp_path).out
 
     assert re.search(r"summer 2024 +none *\n *summer 2025 +50.0%", shown)
-
-
-def test_an_empty_case_reads_and_its_commented_settings_are_the_defaults(mric, tmp_path):
-    done = mric("init", tmp_path, "--as-of", "2026-05-01", "--all")
-    case, study = read_case(tmp_path), tmp_path / "study.toml"
-    study.write_text(re.sub(r"(?m)^# (\w+ = (?!\.\.\.))", r"\1", study.read_text()))
-
-    assert done.status == 0
-    assert {fault.message for fault in case.faults} == {"has no rows"}
-    assert "\nsamples = 1000\n" in study.read_text()
-    assert repr(case.study) == repr(read_study(study)) == repr(Study(as_of=date(2026, 5, 1)))
-
-
-def test_init_leaves_what_is_there(tmp_path):
-    (tmp_path / "study.toml").write_text("mine")
-    (tmp_path / "units.xlsx").write_text("mine")
-
-    written = write_empty_case(tmp_path, date(2026, 5, 1))
-
-    assert "resources.csv" in written
-    assert not {"study.toml", "units.csv"} & {*written}
-    assert (tmp_path / "study.toml").read_text() == "mine"
 
 
 def test_a_report_goes_to_the_file_that_is_named_and_never_over_another_kind(mric, tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from mric.common import clock
 from mric.common.faults import BadInput
 from mric.files import formats
-from mric.files.case import read_case
+from mric.files.case import read_case, read_case_with_faults
 from mric.files.series import Spans
 from mric.tables.registry import METER_READS
 
@@ -103,3 +103,19 @@ def test_the_quick_ways_to_days_and_months_agree_with_the_calendar():
     days = clock.slot_days(hours * 12)
     assert days.tolist() == [clock.day_number(time.date()) for time in times]
     assert clock.months(days.repeat(20))[::20].tolist() == [time.month for time in times]
+
+
+def test_a_file_without_ids_has_the_reads_of_the_registered_asset_that_it_is_named_after(tmp_path):
+    (tmp_path / "dras.csv").write_text("asset_id,first_day,drr_id\nA.1,2025-01-01,D\nB,2025-01-01,D\n")
+    (folder := tmp_path / "meter_reads").mkdir()
+    for name in ("A.1.CSV", "July.csv"):
+        (folder / name).write_text("Start Time,Usage (kWh)\n7/15/2025 12:00,250\n7/15/2025 12:15,500\nTotal,750\n")
+    (folder / "B.csv").write_text("asset_id,interval_start,minutes,mw\nC,2025-07-15 12:00,5,3\n")
+
+    case = read_case_with_faults(tmp_path, needs_study=False)
+
+    reads = case.series(METER_READS)
+    assert {ids: reads.series(ids).values.tolist() for ids in reads.ids()} == {("A.1",): [1] * 3 + [2] * 3, ("C",): [3]}
+    assert [(fault.file, fault.column) for fault in case.faults if fault.is_error] == [
+        ("meter_reads/July.csv", "asset_id")
+    ]

@@ -1,25 +1,23 @@
-"""A case is a folder with `study.toml` and, for each table, a file or a folder of files."""
+"""A case is a folder with `study.toml` and, for each table, a file or a folder of files. Or it is one workbook."""
 
-import json
-import textwrap
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
 from itertools import accumulate
 from pathlib import Path
-
-from pydantic import BaseModel
 
 from mric.common.faults import BadInput, Fault, FaultLog, suggest
 from mric.common.progress import Progress, silent
 from mric.files.formats import SUFFIXES, file_chunks, table_suffix
 from mric.files.nrel_stock import add_stock_files, is_stock_file
-from mric.files.reader import read_into
+from mric.files.reader import NO_ROWS, read_into
 from mric.files.rows import KeyedRows, SeriesRows, TableRows, new_rows
+from mric.files.workbook import STUDY_SHEET, WORKBOOK_FILE, case_sheets, is_workbook, read_study_sheet, table_of_sheet
 from mric.study import STUDY_FILE, Study, read_study
-from mric.tables.catalog import ACCREDITATION_INPUTS, INPUT_TABLES
+from mric.tables.catalog import INPUT_TABLES
 from mric.tables.passive import END_USE_LOAD
-from mric.tables.schema import RowTable, SeriesTable
+from mric.tables.registry import METER_READS, DgAsset, Dra
+from mric.tables.schema import InputTable, RowTable, SeriesTable
 
 
 @dataclass(frozen=True)
@@ -65,40 +63,97 @@ def read_case_with_faults(
     folder: Path, *, needs_study: bool = True, progress: Progress = silent, only: Collection[str] = INPUT_TABLES
 ) -> Case:
     """Returns the rows that can be read, and the faults of the rest. Tables that are not in `only` stay empty."""
-    if not folder.is_dir():
-        raise BadInput(Fault(f"is not a folder; a case is a folder with {STUDY_FILE} and tables", file=str(folder)))
-    faults: list[Fault] = []
-    study = None
+    if not (folder.is_dir() or (is_workbook(folder) and folder.exists())):
+        forms = f"a case is a folder with {STUDY_FILE} and tables, or an xlsx workbook"
+        raise BadInput(Fault(f"is not a folder; {forms}", file=str(folder)))
+    tables, spellings = {name: new_rows(table) for name, table in INPUT_TABLES.items()}, dict[str, str]()
+    study, faults = _read_workbook(folder, {name: tables[name] for name in only}, spellings, needs_study)
     try:
         if (folder / STUDY_FILE).exists():
             study = read_study(folder / STUDY_FILE)
-        elif needs_study:
+        elif needs_study and not _workbook_of(folder).exists():
             raise BadInput(Fault(f"is not in {folder}; it needs at least as_of = 2026-05-01", file=STUDY_FILE))
     except BadInput as refusal:
         faults += refusal.faults
 
-    tables = {name: new_rows(table) for name, table in INPUT_TABLES.items()}
-    files = [(name, path) for name, path in _table_files(folder, faults) if name in only]
+    files = [(name, path) for name, path in _table_files(folder, faults) if name in only and not _is_blank(name, path)]
     # NREL's files are summed with each other, so they cannot be read one by one.
     stock_files = tuple(path for name, path in files if name == END_USE_LOAD.name and is_stock_file(path))
     files = [(name, path) for name, path in files if path not in stock_files]
-    tables[END_USE_LOAD.name] = end_use_load = SeriesRows(END_USE_LOAD)
+    end_use_load = tables[END_USE_LOAD.name]
+    assert isinstance(end_use_load, SeriesRows)
     faults += add_stock_files(end_use_load, folder, stock_files)
     sizes = [path.stat().st_size + 1 if path.exists() else 1 for _, path in files]
-    total, spellings = sum(sizes), dict[str, str]()
+    total = sum(sizes)
     for (name, path), before in zip(files, accumulate(sizes, initial=0), strict=False):
         progress("Reading", before / total)
         log = FaultLog(path.relative_to(folder).as_posix())
-        read_into(tables[name], file_chunks(path, name, log.add), log, spellings)
+        own_id = _asset_named_by(path, tables) if name == METER_READS.name and path.parent != folder else None
+        read_into(tables[name], file_chunks(path, name, log.add), log, spellings, own_id)
         faults += log.faults
     faults += [fault for rows in tables.values() for fault in rows.conflicts()]
     progress("Reading", 1)
     return Case(study, tables, tuple(faults), stock_files)
 
 
+def _asset_named_by(path: Path, tables: Mapping[str, TableRows]) -> str | None:
+    """Returns the registered asset that a file is named after. The registry's names sort first, so it has been read."""
+    name = path.name[: -len(table_suffix(path.name) or "")]
+    registries = (tables[row_type.table.name] for row_type in (Dra, DgAsset))
+    is_known = any(rows.listing.where("asset_id", name) for rows in registries if isinstance(rows, KeyedRows))
+    return name if is_known else None
+
+
+def _workbook_of(case: Path) -> Path:
+    return case / WORKBOOK_FILE if case.is_dir() else case
+
+
+def has_settings(case: Path) -> bool:
+    """Returns whether a path is a folder or a workbook with settings, sound or not, as a whole case is."""
+    book = _workbook_of(case)
+    sheets = case_sheets(book, FaultLog(None)) if is_workbook(book) and book.exists() else ()
+    return (case / STUDY_FILE).exists() or any(name == STUDY_SHEET for name, _ in sheets)
+
+
+def _read_workbook(
+    case: Path, tables: Mapping[str, TableRows], spellings: dict[str, str], needs_study: bool
+) -> tuple[Study | None, list[Fault]]:
+    """Adds the rows of the case's workbook, if it has one, and returns the workbook's study and faults."""
+    if not (book := _workbook_of(case)).exists():
+        return None, []
+    log, study, has_file = FaultLog(book.name), None, (case / STUDY_FILE).exists()
+    for name, sheet in case_sheets(book, log):
+        with (own := log.of_sheet(sheet.name)).catching():
+            if name == STUDY_SHEET and (study or has_file):
+                raise BadInput(
+                    Fault(f"has settings, and so has {STUDY_FILE if has_file else 'another sheet'}; keep one")
+                )
+            if name == STUDY_SHEET:
+                study = read_study_sheet(sheet)
+            elif name in tables:
+                read_into(tables[name], [replace(sheet, name="")], own, spellings)
+    if needs_study and not (study or has_file or any(fault.is_error for fault in log.faults)):
+        log.add(Fault(f"has no sheet named {STUDY_SHEET}; `mric init NAME.xlsx` writes a workbook to fill in"))
+    return study, [fault for fault in log.faults if fault.message != NO_ROWS]
+
+
+def header_line(table: InputTable) -> str:
+    return ",".join(column.name for column in table.columns) + "\n"
+
+
+def _is_blank(name: str, path: Path) -> bool:
+    """Returns whether a file is still as `mric init` wrote it, so that its lack of rows is no surprise."""
+    header = header_line(INPUT_TABLES[name]).encode()
+    with suppress(OSError):  # reading it says why
+        return path.stat().st_size <= len(header) + 1 and path.read_bytes().replace(b"\r", b"") == header
+    return False
+
+
 def table_name_of(file: str) -> str:
-    """Returns the table that a path within a case is named after, whether or not there is such a table."""
-    return file.partition("/")[0].lower().partition(".")[0]
+    """Returns the table that a path or a sheet within a case is named after, whether or not there is such a table."""
+    name = file.partition("/")[0].lower().partition(".")[0]
+    is_sheet = name not in INPUT_TABLES and file.endswith("]")
+    return (is_sheet and table_of_sheet(file.rpartition("[")[2])) or name
 
 
 def _table_files(folder: Path, faults: list[Fault]) -> Iterator[tuple[str, Path]]:
@@ -125,53 +180,18 @@ def _table_files(folder: Path, faults: list[Fault]) -> Iterator[tuple[str, Path]
         else:
             pass_over(path, f"a table is a file ending in {', '.join(SUFFIXES)}")
 
-    for entry in entries(folder):
-        if entry.name == STUDY_FILE:
+    for entry in entries(folder) if folder.is_dir() else ():
+        if entry.name in (STUDY_FILE, WORKBOOK_FILE):
             continue
         suffix = table_suffix(entry.name) or ("" if entry.is_dir() else None)
         name = table_name_of(entry.name) if suffix is None else entry.name.lower().removesuffix(suffix)
         if name in INPUT_TABLES:
             yield from ((name, path) for path in files_in(entry, frozenset([folder.resolve()])))
         else:
-            pass_over(entry, f"it matches no table{suggest(name, [*INPUT_TABLES, STUDY_FILE], cutoff=0)}")
+            hint = f"; a workbook of several tables must be named {WORKBOOK_FILE}" if suffix == ".xlsx" else ""
+            pass_over(entry, f"it matches no table{suggest(name, [*INPUT_TABLES, STUDY_FILE], cutoff=0)}{hint}")
 
 
 def _is_clutter(name: str) -> bool:
     """Returns whether it is hidden, a spreadsheet's lock file, a read-me, or a marker that Parquet writers leave."""
     return name.lower().startswith((".", "~$", "readme", "_success", "_metadata", "_common_metadata"))
-
-
-def _settings(model: type[BaseModel], path: str = "") -> Iterator[str]:
-    """Yields each setting as a comment, with its default. Sections come last, as TOML requires."""
-    sections = {
-        name: type(field.default) for name, field in model.model_fields.items() if isinstance(field.default, BaseModel)
-    }
-    for name, field in model.model_fields.items():
-        if name not in sections and not field.is_required():
-            is_plain = isinstance(field.default, bool | int | float | str)
-            meaning = textwrap.wrap(field.description or "", 116, initial_indent="## ", subsequent_indent="## ")
-            yield "\n".join([*meaning, f"# {name} = {json.dumps(field.default) if is_plain else '...'}"])
-    for name, section in sections.items():
-        yield f"[{path}{name}]"
-        yield from _settings(section, f"{path}{name}.")
-
-
-def study_text(as_of: date) -> str:
-    opening = "## To change a setting, take the single # from its line. The value shown is its default."
-    return "\n\n".join([opening, f"## The accreditation date.\nas_of = {as_of}", *_settings(Study)]) + "\n"
-
-
-def write_empty_case(folder: Path | str, as_of: date, *, every_table: bool = False) -> list[str]:
-    """Writes the settings and each table's header, unless the folder has them already. Returns the new files."""
-    folder = Path(folder)
-    if folder.exists() and not folder.is_dir():
-        raise BadInput(Fault("is a file; a case is a folder", file=str(folder)))
-    folder.mkdir(parents=True, exist_ok=True)
-    present = {table_name_of(path.name) for path in folder.iterdir()}
-    texts = {} if (folder / STUDY_FILE).exists() else {STUDY_FILE: study_text(as_of)}
-    for table in INPUT_TABLES.values() if every_table else ACCREDITATION_INPUTS:
-        if table.name not in present:
-            texts[f"{table.name}.csv"] = ",".join(column.name for column in table.columns) + "\n"
-    for name, text in texts.items():
-        (folder / name).write_text(text, encoding="utf-8")
-    return list(texts)

@@ -89,7 +89,7 @@ def file_chunks(path: Path, table_name: str, report: Report) -> Iterator[Chunk |
         if suffix == ".parquet":
             yield from _parquet_chunks(path)
         elif suffix in (".xlsx", ".xls"):
-            sheets = _xls_sheets(path.read_bytes()) if suffix == ".xls" else _xlsx_sheets(path)
+            sheets = _xls_sheets(path.read_bytes()) if suffix == ".xls" else xlsx_sheets(path)
             chosen = _sheets_of_table(sheets, table_name, report)
             yield from (Sheet(sheet.name if chosen[1:] else "", list(sheet.rows()).copy) for sheet in chosen)
         else:
@@ -279,7 +279,7 @@ def published_sheets(path: Path) -> list[Sheet]:
     return _calamine_sheets(CalamineWorkbook.from_filelike(content), path, sheets_kept=None)
 
 
-def _xlsx_sheets(path: Path) -> list[Sheet]:
+def xlsx_sheets(path: Path) -> list[Sheet]:
     limits.check_workbook(path)
     return _calamine_sheets(CalamineWorkbook.from_path(path), path, sheets_kept=1)
 

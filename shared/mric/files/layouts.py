@@ -312,8 +312,13 @@ _DATED = re.compile(r"[0-9][/.-].{1,40}[ T][0-9]{1,2}:")
 _VAGUE_TIME = re.compile(r"(date|read)?time(stamp)?|hour|interval")
 
 
-def find_layout(table: Table, chunks: Iterator[Chunk], log: FaultLog) -> tuple[ColumnLayout | None, Iterator[Chunk]]:
-    """Returns which column is which, and the chunks that have rows, made long. An empty file has no layout."""
+def find_layout(
+    table: Table, chunks: Iterator[Chunk], log: FaultLog, own_id: str | None = None
+) -> tuple[ColumnLayout | None, Iterator[Chunk]]:
+    """Returns which column is which, and the chunks that have rows, made long. An empty file has no layout.
+
+    `own_id` is the id of every row, if no column gives one.
+    """
     if (heading := next(chunks, None)) is None:
         return None, chunks
     if not (named := _match(table, heading)).sources:
@@ -324,6 +329,12 @@ def find_layout(table: Table, chunks: Iterator[Chunk], log: FaultLog) -> tuple[C
     if isinstance(table, SeriesTable) and (wide := _find_wide(table, first, heading.title, log.add)):
         first, unit_header = wide.made_long(first), wide.unit_header
         filled = filter(len, map(wide.made_long, filled))
+    if own_id and (name := table.keys[0].name) not in _match(table, first).sources:
+
+        def with_id(chunk: Chunk) -> Chunk:
+            return replace(chunk, cells=chunk.cells.append_column(name, pa.repeat(own_id, len(chunk))))
+
+        first, filled = with_id(first), map(with_id, filled)
     return _layout(table, first, log, unit_header), filter(len, chain([first], filled))
 
 

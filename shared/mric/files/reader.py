@@ -42,6 +42,7 @@ def read_keyed(
                     log.add(replace(fault, row=number))
 
 
+NO_ROWS = "has no rows"
 _MOST_CHUNKS_TO_DECIDE = 4  # how a file writes its numbers
 # These have rows only on some days, so 6/1, 7/1 and 8/1 may well be in three months.
 _TABLES_OF_EVENTS = frozenset(
@@ -50,9 +51,16 @@ _TABLES_OF_EVENTS = frozenset(
 
 
 def read_into(
-    rows: TableRows, parts: Iterable[Chunk | Sheet], log: FaultLog, spellings: dict[str, str] | None = None
+    rows: TableRows,
+    parts: Iterable[Chunk | Sheet],
+    log: FaultLog,
+    spellings: dict[str, str] | None = None,
+    own_id: str | None = None,
 ) -> None:
-    """Adds a file's rows to `rows`, and its faults to the log. The files of one case share their `spellings` of ids."""
+    """Adds a file's rows to `rows`, and its faults to the log. The files of one case share their `spellings` of ids.
+
+    `own_id` is the id of every row, if no column gives one.
+    """
     rest = iter(parts)
     order = DateOrder(isinstance(rows, SeriesRows) and rows.table.name not in _TABLES_OF_EVENTS)
     notation = Notation(order=order, spellings={} if spellings is None else spellings)
@@ -60,9 +68,9 @@ def read_into(
         with log.catching():
             whole = chain(first := list(islice(rest, 1)), rest)
             if first and isinstance(first[0], Sheet):
-                _read_sheets(rows, cast(Iterator[Sheet], whole), log, notation)
+                _read_sheets(rows, cast(Iterator[Sheet], whole), log, notation, own_id)
             else:
-                layout, chunks = find_layout(rows.table, cast(Iterator[Chunk], whole), log)
+                layout, chunks = find_layout(rows.table, cast(Iterator[Chunk], whole), log, own_id)
                 _read(rows, layout, _once_dates_are_clear(rows, layout, chunks, log, order), log, notation)
             # An asset that is called `Total` counts only if it is registered, but a zone would be added to the rest.
             if isinstance(rows, SeriesRows) and rows.table is STUDY_LOAD:
@@ -98,13 +106,15 @@ def _once_dates_are_clear(
         yield held.popleft()
 
 
-def _read_sheets(rows: TableRows, sheets: Iterator[Sheet], log: FaultLog, notation: Notation) -> None:
+def _read_sheets(
+    rows: TableRows, sheets: Iterator[Sheet], log: FaultLog, notation: Notation, own_id: str | None
+) -> None:
     """Reads sheets that must agree, since a unit or a notation that one of them shows is probably meant for all."""
     opened, order = [], notation.order
     for sheet in sheets:
         own = log.of_sheet(sheet.name or None)
         with own.catching():
-            layout, found = find_layout(rows.table, sheet_chunks(sheet, own.add), own)
+            layout, found = find_layout(rows.table, sheet_chunks(sheet, own.add), own, own_id)
             opened.append((sheet.name, own, layout, chunks := list(found)))
             for chunk in chunks:
                 own.add_all(_see_dates(rows, layout, chunk, order, sheet.name))
@@ -135,7 +145,7 @@ def _read(
     early = list(islice(chunks, 1))
     if layout is None or not early:
         if not any(fault.is_error for fault in log.faults):
-            log.add(Fault("has no rows", is_error=False))
+            log.add(Fault(NO_ROWS, is_error=False))
         return {}
     columns = (*rows.table.columns, *STAND_INS)
     mark, faults = find_decimal_mark(early[0], layout, columns)

@@ -155,7 +155,8 @@ class _Piece:
     spans: Spans
 
 
-def _narrow(numbers: Ints) -> NDArray[Any]:
+def narrow(numbers: Ints) -> NDArray[Any]:
+    """Returns the numbers in less memory, to be kept. `Spans.join` widens them again."""
     low, high = numbers.min(), numbers.max()
     if low == high:
         return np.broadcast_to(low, len(numbers))
@@ -171,7 +172,7 @@ def sort_into_series(
     """Returns the rows, split by series. `codes` says which of `ids` each row belongs to."""
     if not len(rows):
         return []
-    numbers, columns = [*map(_narrow, (rows, spans.starts, spans.lengths, spans.revisions))], spans.columns
+    numbers, columns = [*map(narrow, (rows, spans.starts, spans.lengths, spans.revisions))], spans.columns
     if (codes[1:] < codes[:-1]).any():
         codes = codes.astype(np.uint16) if len(ids) <= 1 << 16 else codes  # numpy sorts these in linear time
         order = np.argsort(codes, kind="stable")

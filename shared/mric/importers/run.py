@@ -11,8 +11,10 @@ from mric.common import clock
 from mric.common.faults import BadInput, Fault, counted, quote, suggest
 from mric.common.progress import Progress, silent
 from mric.files import nrel_stock
-from mric.files.case import Case, read_case_with_faults, study_text, table_name_of
+from mric.files.case import Case, has_settings, read_case_with_faults, table_name_of
 from mric.files.formats import refusing_unreadable
+from mric.files.starter import study_text
+from mric.files.workbook import WORKBOOK_FILE, is_workbook
 from mric.importers import case_writer, loads, nrel, overlap, region_load, rts_gmlc
 from mric.importers.file_import import FileImport, ImportOptions, NotForACase, Overlap
 from mric.importers.iso_ne import capacity, hourly, reports
@@ -21,11 +23,11 @@ from mric.importers.meters import green_button
 from mric.importers.nrel import RegressionError, regression_errors
 from mric.importers.overlap import Additions
 from mric.importers.published import PublishedFile, file_stem
-from mric.study import STUDY_FILE, read_study
+from mric.study import STUDY_FILE
 from mric.tables.accreditation import PROFILES, STUDY_LOAD, Unit
 from mric.tables.catalog import INPUT_TABLES
 from mric.tables.passive import END_USE_LOAD, WEATHER
-from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset
+from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset, Dra
 from mric.tables.schema import RowTable
 
 # Each gives None for a file that is not its own. A meter export has the loosest form, so it comes last.
@@ -172,11 +174,15 @@ def import_files(
 
 
 def _check_request(case: Path, options: ImportOptions) -> None:
+    if is_workbook(case) and has_settings(case):
+        remedy = f"move it into a folder as {WORKBOOK_FILE}, and name that folder"
+        raise BadInput(Fault(f"is a workbook, which an import does not change; {remedy}", str(case)))
     if case.exists() and not case.is_dir():
         raise BadInput(Fault("is a file, and the case's folder comes first: mric import CASE FILE...", str(case)))
-    if (case / STUDY_FILE).exists():
-        if options.as_of and (as_of := read_study(case / STUDY_FILE).as_of) != options.as_of:
-            raise BadInput(Fault(f"has as_of = {as_of}, and --as-of is only for a new case; edit it there", STUDY_FILE))
+    if has_settings(case):
+        if options.as_of and (study := read_case_with_faults(case, only=()).study) and study.as_of != options.as_of:
+            message = f"has as_of = {study.as_of}, and --as-of is only for a new case; edit it there"
+            raise BadInput(Fault(message, STUDY_FILE if (case / STUDY_FILE).exists() else WORKBOOK_FILE))
     elif case.is_dir():
         names = [path.name for path in case.iterdir() if not path.name.lower().startswith((".", "readme"))]
         if strays := sorted(name for name in names if table_name_of(name) not in INPUT_TABLES):
@@ -248,8 +254,10 @@ def _tables(imported: FileImport) -> set[str]:
 
 
 def _held(case: Path, tables: Collection[str]) -> Case:
-    held = read_case_with_faults(case, needs_study=False, only=tables)
-    if errors := [fault for fault in held.faults if fault.is_error and fault.file != STUDY_FILE]:
+    registries = (Dra.table.name, DgAsset.table.name) if METER_READS.name in tables else ()  # they name some files
+    held = read_case_with_faults(case, needs_study=False, only={*tables, *registries})
+    others = {table_name_of(STUDY_FILE), *registries} - {*tables}
+    if errors := [fault for fault in held.faults if fault.is_error and table_name_of(fault.file or "") not in others]:
         raise BadInput(*errors, Fault("has errors in the tables that this import adds to; mend those first", str(case)))
     return held
 
@@ -287,7 +295,7 @@ def _label(imports: list[FileImport], table: str) -> str:
 
 
 def _study_file(case: Path, outcome: ImportOutcome, options: ImportOptions) -> case_writer.NewFiles:
-    if (case / STUDY_FILE).exists():
+    if has_settings(case):
         return {}
     as_of = options.as_of
     if as_of is None:
@@ -298,7 +306,7 @@ def _study_file(case: Path, outcome: ImportOutcome, options: ImportOptions) -> c
         as_of = next(day for day in firsts if day > last)
         after = "the imported data" if ends else "today"
         outcome.remarks.append(f"The new case's as_of is {as_of}, the first season after {after}. See {STUDY_FILE}.")
-    return {STUDY_FILE: lambda path: path.write_text(study_text(as_of), encoding="utf-8")}
+    return {STUDY_FILE: lambda path: path.write_text(study_text({"as_of": as_of}), encoding="utf-8")}
 
 
 def _review(case: Path, tables: Collection[str], outcome: ImportOutcome) -> None:
