@@ -9,7 +9,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from mric.files.case import read_case
+from mric.importers import case_writer
 from tests.importers.published import rows, table
+from tests.support.cases import write_case
 
 NOON = pd.Timestamp("2026-07-15 12:00")
 OWN_READS = "asset_id,interval_start,minutes,mw\nA,2026-07-15 12:00,15,9\n"
@@ -200,3 +203,20 @@ def test_a_file_past_the_limits_is_refused_in_little_memory(imported, refused, e
         assert tracemalloc.get_traced_memory()[1] < 48 * 2**20
     finally:
         tracemalloc.stop()
+
+
+def test_a_large_import_is_shared_among_files_and_knows_a_file_that_is_named_after_its_asset(
+    mric, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(case_writer, "ROWS_IN_A_FILE", 4)
+    case, exports = write_case(tmp_path / "case", dras=["S0,2025-01-01,D"]), tmp_path / "exports"
+    for folder, sites in ((exports, range(5)), (case / "meter_reads", [0])):
+        folder.mkdir()
+        for site in sites:
+            (folder / f"S{site}.csv").write_text(f"Start,kW\n2025-07-15 12:00,{site}\n2025-07-15 13:00,7\n")
+
+    assert "8 rows added, 2 already there" in mric("import", case, exports).out
+
+    reads = read_case(case).tables["meter_reads"]
+    assert [reads.series(ids).values[0] * 1000 for ids in reads.ids()] == [0, 1, 2, 3, 4]
+    assert len([*(case / "meter_reads").glob("imported-*")]) == 2

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import count
+from itertools import accumulate, count, groupby
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,8 @@ from mric.tables.schema import DELETED, INTERVAL_START, MINUTES, QUALITY, REVISI
 
 PREFIX = "imported-"
 LONGEST_LABEL = 60
+ROWS_IN_A_FILE = 2_000_000  # about: a series is never split
+_FORMULA = "^[-=+@]"
 
 NewFiles = dict[str, Callable[[Path], object]]  # by its name within the case, what writes each file
 
@@ -48,20 +50,38 @@ def locked(case: Path) -> Iterator[None]:
 
 
 def table_files(case: Path, table: InputTable, additions: Additions, label: str) -> NewFiles:
-    contents = [(f"{one.building_type or one.sector}-{one.identity[2]}", stock_table(one)) for one in additions.stock]
-    suffixes = [".parquet"] * len(contents)
-    if additions.series or additions.versions:
-        cells = _series(table, additions.series) if isinstance(table, SeriesTable) else _rows(table, additions.versions)
-        contents.append((label, cells))
-        # A spreadsheet would run such a name from a CSV file, and marking it as text would change the name.
-        suffixes.append(".parquet" if _any_text(cells, "^[-=+@]") else ".csv")
+    contents: list[tuple[str, Callable[[], Any], bool]] = [
+        (f"{one.building_type or one.sector}-{one.identity[2]}", partial(stock_table, one), True)
+        for one in additions.stock
+    ]
+    # A spreadsheet would run a name that begins like a formula, and marking it as text would change the name.
+    if isinstance(table, SeriesTable):
+        for series in _in_files(additions.series):
+            is_parquet = any(re.match(_FORMULA, name) for ids, _ in series for name in ids)
+            contents.append((label, partial(_series, table, series), is_parquet))
+    elif additions.versions:
+        contents.append(
+            (label, partial(_rows, table, additions.versions), _any_text(_rows(table, additions.versions), _FORMULA))
+        )
     files: NewFiles = {}
-    for (text, cells), suffix in zip(contents, suffixes, strict=True):
+    for text, cells, is_parquet in contents:
+        suffix = ".parquet" if is_parquet else ".csv"
         stem = f"{table.name}/{PREFIX}{re.sub('[^A-Za-z0-9_]+', '-', text)[:LONGEST_LABEL].strip('-')}"
         names = (f"{stem}{f'-{number}' if number > 1 else ''}{suffix}" for number in count(1))
         name = next(name for name in names if name not in files and not os.path.lexists(case / name))
-        files[name] = partial(parquet.write_table if suffix == ".parquet" else _write_csv, cells)
+        files[name] = partial(_write, cells, is_parquet)
     return files
+
+
+def _in_files(series: list[tuple[Ids, Spans]]) -> Iterator[list[tuple[Ids, Spans]]]:
+    """Shares the series out among files, since a file's cells take several times the memory of its numbers."""
+    rows_before = accumulate((len(spans.starts) for _, spans in series), initial=0)
+    for _, alike in groupby(zip(series, rows_before, strict=False), lambda pair: pair[1] // ROWS_IN_A_FILE):
+        yield [one for one, _ in alike]
+
+
+def _write(cells: Callable[[], Any], is_parquet: bool, path: Path) -> None:
+    (parquet.write_table if is_parquet else _write_csv)(cells(), path)
 
 
 def commit(case: Path, files: NewFiles) -> None:

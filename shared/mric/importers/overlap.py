@@ -14,7 +14,7 @@ from mric.common.arrays import Bools, Floats, Ints, expand_ranges, group_starts,
 from mric.common.faults import BadInput, Fault, counted, quote
 from mric.files.nrel_stock import FILE_NAME, StockProfile, class_loads
 from mric.files.records import Version, version_record
-from mric.files.rows import Ids, KeyedRows, SeriesRows
+from mric.files.rows import Ids, KeyedRows, SeriesRows, narrow
 from mric.files.series import Spans
 from mric.importers.file_import import FileImport, Overlap, RowPart, SeriesPart, when
 from mric.tables.registry import DgAsset
@@ -124,7 +124,8 @@ def _merge_one_series(parts: list[SeriesPart], held: SeriesRows, overlap: Overla
         keep = is_written & (~is_whole[rows] | (times * table.step_seconds == starts[rows]))
         kept = rows[keep]
         columns = np.array([values[kept], is_estimate[kept]] if table.has_quality else [values[kept]])
-        new = Spans(times[keep], np.where(is_whole[kept], lengths[kept], 1), new_revisions[kept], columns)
+        kept_lengths = np.where(is_whole[kept], lengths[kept], 1)
+        new = Spans(narrow(times[keep]), narrow(kept_lengths), narrow(new_revisions[kept]), columns)
         additions.series.append((ids, new))
 
 

@@ -205,8 +205,8 @@ class Channels:
         words = re.sub(r"(^|_)(demand|peak|max|avg|average|power|[0-9]+)(?=_|$)", "", words_of(str(one))).strip("_")
         is_use = energy.direction == DELIVERED or is_consumption(re.sub(r"\b[0-9]+\b", "", str(energy)))
         is_same = one.direction == energy.direction if one.direction else is_consumption(words) and is_use
-        is_covered = np.isin(self._walls[one.rows], self._walls[energy.rows]).all()
-        return bool(is_same and (one.unit or "").endswith("W") and is_covered)
+        is_demand = is_same and (one.unit or "").endswith("W")
+        return bool(is_demand and np.isin(self._walls[one.rows], self._walls[energy.rows]).all())
 
     def _by_direction(self, channels: list[Channel]) -> Netting | None:
         ways: tuple[Callable[[Channel], str | None], ...] = (
