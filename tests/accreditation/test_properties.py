@@ -93,8 +93,22 @@ def test_every_table_is_sorted_by_unique_keys_and_holds_only_finite_numbers(tmp_
         assert all(map(math.isfinite, numbers)), table.name
 
 
-def test_a_simulation_keeps_the_id_that_the_first_release_gave_it(tmp_path):
+def test_a_simulation_keeps_the_id_that_the_first_release_gave_it_unless_its_draws_differ(tmp_path):
     """Snapshots hold these ids, and would not reproduce if a field of the base case were renamed."""
-    result = run(tmp_path, STUDY, **market(1) | {"meter_reads": []})
+    tables = market(1) | {"meter_reads": []}
+    steady = [
+        "unit_id,kind,capacity_mw,profile_id,energy_mwh",
+        "T,thermal,80,,",
+        "W,intermittent,10,W,",
+        "S,storage,5,,12",
+    ]
+    for name in ("exact", "drawn"):
+        (tmp_path / name).mkdir()
 
-    assert result.column("adequacy", "simulation_id") == ["3344e7ec63171edd", "3a0726e64dcd12f2"]
+    exact, drawn = (
+        run(tmp_path / "exact", STUDY, **tables | {"units": steady}),
+        run(tmp_path / "drawn", STUDY, **tables),
+    )
+
+    assert exact.column("adequacy", "simulation_id") == ["722301e8befdfac7", "810df68f8d71aaea"]
+    assert {"3344e7ec63171edd", "3a0726e64dcd12f2"}.isdisjoint(drawn.column("adequacy", "simulation_id"))

@@ -139,7 +139,7 @@ def test_the_slope_of_lole_agrees_with_its_perturbation():
 
 @pytest.fixture(scope="module")
 def bases_by_seed():
-    return [run(SEASON, 200, seed, TARGET) for seed in range(16)]
+    return [run(SEASON, 200, seed, TARGET) for seed in range(32)]
 
 
 def across_seeds(bases, names, **more):
