@@ -1,7 +1,7 @@
 """The engine beside assetra: python benchmarks/engine.py CASE
 
-Both engines get the same units, load, demand response, profiles, storage and perfect capacity. Reading the case is not
-timed. Our times include calibration and every load level; assetra's are of one load level, with no calibration.
+Both engines get the same units, load, demand response, profiles, storage and perfect capacity, at one load level.
+Reading the case is not timed. An error falls with the root of the time, so their ratio is of time × error².
 """
 
 import argparse
@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from timing import timed
 
 from mric.accreditation.base_case_steps import base_case
-from mric.accreditation.steps import accreditation
 from mric.adequacy.fleet import sort_fleet
 from mric.adequacy.model import SeasonOutcome, SeasonSystem
 from mric.adequacy.simulate import simulate
@@ -22,13 +21,10 @@ from mric.common.arrays import runs
 from mric.common.calendar import SEASONS
 from mric.comparison.methods import compare_methods
 from mric.comparison.subjects import ComparedSubject
-from mric.files.case import Case, read_case
+from mric.files.case import read_case
 from mric.graph.memory import MemoryContext
 from mric.parallel.runner import open_runner
-from mric.pipeline import accredit, errors_before_simulation
 from mric.study import Study
-
-HOURS_A_YEAR = 8766
 
 
 def run_assetra(system: SeasonSystem, perfect_mw: float, trials: int) -> tuple[NDArray[np.float64], float]:
@@ -59,29 +55,17 @@ def simulated(system: SeasonSystem, name: str, study: Study, samples: int) -> Se
     return simulate(system, samples=samples, seed=study.seed, target_lole_days=target, workers=1)
 
 
-def compare_season(name: str, system: SeasonSystem, study: Study, trials: int) -> float:
-    """Print both engines' figures for a season, and return assetra's CPU seconds."""
-    outcome = simulated(system, name, study, study.samples)
-    by_trial, their_seconds = run_assetra(system, outcome.perfect_capacity_mw, trials)
-    alike = as_assetra_sees_it(system, outcome.perfect_capacity_mw)
+def compare_season(name: str, system: SeasonSystem, study: Study, trials: int) -> None:
+    """Print both engines' figures for a season, and how much sooner ours reaches the same error in short hours."""
+    perfect_mw = simulated(system, name, study, study.samples).perfect_capacity_mw
+    by_trial, their_seconds = run_assetra(system, perfect_mw, trials)
+    alike = as_assetra_sees_it(system, perfect_mw)
+    outcome, seconds = timed(lambda: simulate(alike, samples=study.samples, seed=1, target_lole_days=None, workers=1))
     (lolh, eue), (lolh_se, eue_se) = by_trial.mean(axis=1), by_trial.std(axis=1, ddof=1) / trials**0.5
-    print(f"{name}, with {outcome.perfect_capacity_mw:,.1f} MW of perfect capacity")
-    print_outcome("mric", outcome)
-    print_outcome("mric, on assetra's model", simulate(alike, samples=5 * trials, seed=1, target_lole_days=None))
-    print_figures("assetra", lolh, lolh_se, eue, eue_se)
-    return their_seconds
-
-
-def our_seconds(case: Case, systems: dict[str, SeasonSystem], samples: int) -> dict[str, float]:
-    case = replace(case, study=case.study.with_settings({"samples": samples}, "the benchmark"))
-    context = MemoryContext(case, 1)
-    errors_before_simulation(context)  # works out the baselines and profiles
-    work = {
-        "every unit": lambda: [simulated(system, name, case.study, samples) for name, system in systems.items()],
-        "every unit and demand resource": lambda: context.values(accreditation, accreditation.keys(context)),
-        "with baselines and profiles too": lambda: accredit(case, workers=1),
-    }
-    return {label: timed(each)[1] for label, each in work.items()}
+    print(f"{name}, with {perfect_mw:,.1f} MW of perfect capacity")
+    print_outcome(f"mric, in {seconds:.2f} s", outcome)
+    print_figures(f"assetra, in {their_seconds:.0f} s", lolh, lolh_se, eue, eue_se)
+    print(f"  ratio {their_seconds * lolh_se**2 / (seconds * outcome.lolh_hours.se**2):,.0f}")
 
 
 def first_run(system: SeasonSystem) -> SeasonSystem:
@@ -117,7 +101,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", type=Path)
     parser.add_argument("--trials", type=int, default=100, help="assetra's draws for each weather year")
-    parser.add_argument("--samples", type=int, default=20_000, help="ours in a large study; the case's are timed too")
     parser.add_argument("--elcc-trials", type=int, default=500, help="both engines' draws for the ELCC")
     arguments = parser.parse_args()
     case = read_case(arguments.case)
@@ -127,17 +110,8 @@ def main() -> None:
         parser.error("the case needs study_load and a unit with outages")
 
     np.random.seed(1)  # assetra draws from numpy's global stream
-    their_seconds = sum(compare_season(name, system, case.study, arguments.trials) for name, system in systems.items())
-    lines = [("assetra", arguments.trials, their_seconds)]
-    for samples in (case.study.samples, arguments.samples):
-        lines += [(f"mric: {label}", samples, spent) for label, spent in our_seconds(case, systems, samples).items()]
-
-    weather_years = sum(system.hours.size for system in systems.values()) / HOURS_A_YEAR
-    their_rate = weather_years * arguments.trials / their_seconds
-    print(f"\n{'':<42}{'years':>9}{'CPU s':>9}{'years/s':>10}{'ratio':>8}")
-    for label, samples, spent in lines:
-        years = weather_years * samples
-        print(f"{label:<42}{years:>9,.0f}{spent:>9.2f}{years / spent:>10,.1f}{years / spent / their_rate:>8,.0f}")
+    for name, system in systems.items():
+        compare_season(name, system, case.study, arguments.trials)
     compare_elcc(*next(iter(systems.items())), case.study, arguments.elcc_trials)
 
 

@@ -30,7 +30,7 @@ def write_hard_case(case: Path, folder: Path) -> Path:
     shutil.copytree(case, folder, copy_function=shutil.copyfile, ignore=shutil.ignore_patterns("units.*"))
     folder.chmod(0o700)
     tables = mric.load(case)
-    units, load_mw = tables["units"], tables["study_load"].groupby("interval_start").mw.sum()
+    units, load_mw = tables["units"], tables["study_load"].groupby("interval_start").load_mw.sum()
     units.loc[units.kind == "storage", "forced_outage_rate"] = STORAGE_OUTAGE_RATE
     follows = units["class"] == units[units.kind == "thermal"].groupby("class").capacity_mw.sum().idxmax()
     units.loc[follows, "outage_rate_id"] = "weather"

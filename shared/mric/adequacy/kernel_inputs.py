@@ -110,7 +110,8 @@ def _pack_stores(
 ) -> Records:
     chains, records = {unit.unit_id: index for index, unit in enumerate(chained)}, np.zeros(len(stores), STORE)
     sharers = Counter(units[0].shared_limit_id for units in stores if units[0].shared_limit_id)
-    for record, units in zip(records, stores, strict=True):
+    twins: dict[Hashable, int] = {}
+    for index, (record, units) in enumerate(zip(records, stores, strict=True)):
         first, name = units[0], units[0].shared_limit_id or ""
         shape = storage_shape(first)
         fields = shape._asdict() | {
@@ -120,6 +121,7 @@ def _pack_stores(
             "plan": rows.of_shares(first),
             "shared": shared.get(name, -1),
             "sharers": sharers.pop(name, 0),
+            "twin": index if name else twins.setdefault(shape, index),
         }
         for field, value in fields.items():
             record[field] = value

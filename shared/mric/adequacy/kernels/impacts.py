@@ -41,7 +41,7 @@ def new_impacts(season: SeasonArrays, trace: Trace) -> Impacts:
 
 
 @lean_subroutine
-def add_sweep(sweep: Sweep, chance: float, start: int, stop: int, impacts: Impacts) -> None:
+def add_sweep(sweep: Sweep, chance: float, start: int, stop: int, draw: Draw, impacts: Impacts) -> None:
     for hour in range(start, stop):
         impacts.grid[hour] += chance * sweep.weights[hour]
         impacts.types[hour, sweep.types[hour]] += chance * sweep.weights[hour]
@@ -50,7 +50,7 @@ def add_sweep(sweep: Sweep, chance: float, start: int, stop: int, impacts: Impac
                 impacts.beside[hour, shared, side] += chance * sweep.beside[hour, shared, side]
     for store in range(impacts.store_mri.shape[0]):
         for part in PARTS:
-            impacts.store_mri[store, part] += chance * sweep.store_mri[store, part]
+            impacts.store_mri[store, part] += chance * sweep.store_mri[draw.places[0, store], part]
 
 
 @inlined

@@ -102,6 +102,7 @@ STORE = np.dtype(
         ("is_slow", np.bool_),  # a tank that takes too long to refill for a window to wait
         ("shared", np.int64),  # an index into `SeasonArrays.limits`, or -1
         ("sharers", np.int64),  # on the first of the stores behind one limit, which are neighbours: their number
+        ("twin", np.int64),  # the first store of its shape, if neither shares a limit. Otherwise itself
     ],
     align=True,
 )
@@ -139,6 +140,8 @@ class Draw(NamedTuple):
     hours: Ints  # by hour: its place in the season
     lost_mw: Floats  # by hour: the generators' output that is on outage
     passed: Floats  # by hour and shared limit: the share of its generators' output that it lets through
+    stores: Records  # working space: the season's, with twins merged
+    places: Ints  # by store of the season: its place among those. A second row is working space
 
 
 class Trace(NamedTuple):

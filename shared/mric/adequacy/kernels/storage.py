@@ -21,7 +21,7 @@ def dispatch_hour(stores: Records, trace: Trace, hour: int, added_mw: float) -> 
     if abs(margin_mw) >= room_mw:
         level = math.inf if charging else -math.inf
     else:
-        level = common_level(trace.reach, margin_mw if charging else room_mw + margin_mw)
+        level = common_level(trace.reach[: stores.size], margin_mw if charging else room_mw + margin_mw)
     trace.level_hours[hour] = level
     trace.shortfall_mw[hour] = -margin_mw - room_mw
     all_full, midnights = True, trace.days[hour + 1] - trace.days[hour]

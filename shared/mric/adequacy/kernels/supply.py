@@ -23,6 +23,8 @@ def working_space(season: SeasonArrays) -> tuple[Draw, Trace]:
         np.empty(hours, np.int64),
         np.empty(hours),
         np.empty((hours, limits)),
+        season.stores.copy(),
+        np.empty((2, stores), np.int64),
     )
     trace = Trace(
         np.empty(hours),
@@ -84,10 +86,14 @@ def lay_lost(season: SeasonArrays, start: int, stop: int, shift: int, draw: Draw
 
 @inlined
 def _lay_stores(season: SeasonArrays, start: int, stop: int, shift: int, draw: Draw, trace: Trace) -> None:
+    available = trace.available[shift + start : shift + stop]
+    for hour in range(stop - start):
+        for store in range(season.stores.size):
+            available[hour, store] = True
     for store in range(season.stores.size):
-        chain, plan = season.stores[store].chain, season.stores[store].plan
-        for hour in range(start, start if max(chain, plan) < 0 else stop):
-            trace.available[shift + hour, store] = plan < 0 or season.profiles[plan, hour] > 0
+        plan = season.stores[store].plan
+        for hour in range(start, start if plan < 0 else stop):
+            available[hour - start, store] = season.profiles[plan, hour] > 0
     index = draw.used[0] - 1
     while index >= 0 and draw.outages[index].unit >= season.generators.size:  # the stores' outages come last
         outage = draw.outages[index]
@@ -146,6 +152,29 @@ def draw_chain(season: SeasonArrays, windows: Records, index: int, draw: Draw, t
         uncounted += max(min(first.counted, stop) - start, 0)
         index, hours = index + 1, hours + stop - start
     return index, uncounted, hours
+
+
+@lean_subroutine
+def merge_twins(season: SeasonArrays, hours: int, draw: Draw, trace: Trace) -> int:
+    """Fills `draw.stores`, with those of one shape as one if none is out in the hours laid, and returns their number.
+
+    Such twins open alike, and then always move together. It rewrites `trace` to suit.
+    """
+    places, of_twins, count = draw.places[0], draw.places[1], 0
+    for index in range(season.stores.size):
+        store, is_whole, of_twins[index] = season.stores[index], True, -1
+        for hour in range(0 if store.chain < 0 and store.plan < 0 else hours):
+            is_whole &= trace.available[hour, index]
+        if is_whole and of_twins[store.twin] >= 0:
+            places[index] = of_twins[store.twin]
+            draw.stores[places[index]].power_mw += store.power_mw
+            continue
+        draw.stores[count], trace.left_hours[0, count] = store, trace.left_hours[0, index]
+        for hour in range(hours if count < index else 0):
+            trace.available[hour, count] = trace.available[hour, index]
+        of_twins[store.twin] = count if is_whole else of_twins[store.twin]
+        places[index], count = count, count + 1
+    return count
 
 
 @lean_subroutine

@@ -7,7 +7,7 @@ from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine
 from mric.adequacy.kernels.layout import SLACK_MW, Draw, Records, SeasonArrays, Tally, Trace
 from mric.adequacy.kernels.reverse_sweep import new_sweep, sweep_episode
 from mric.adequacy.kernels.storage import are_full, dispatch
-from mric.adequacy.kernels.supply import are_levels_ordered, draw_chain, working_space
+from mric.adequacy.kernels.supply import are_levels_ordered, draw_chain, merge_twins, working_space
 from mric.common.arrays import Floats, Ints
 
 
@@ -39,10 +39,11 @@ def tally_windows(
 ) -> None:
     """Fills an empty tally. The season and `added_mw` are those of the first of the ticks."""
     draw, trace = working_space(season)
-    sweep, impacts, stores = new_sweep(trace), new_impacts(season, trace), season.stores.copy()
+    sweep, impacts = new_sweep(trace), new_impacts(season, trace)
     hour_weights, index, offset = np.empty(trace.margin_mw.size), 0, 0
     while index < windows.size:
         after, counted, hours = draw_chain(season, windows, index, draw, trace)
+        stores = draw.stores[: merge_twins(season, hours, draw, trace)]
         for hour in range(hours):
             hour_weights[hour] = season.hour_weights[draw.hours[hour]] if hour >= counted else 0.0
         for tick in range(ticks.size):
@@ -56,7 +57,7 @@ def tally_windows(
                     for hour in range(stop if tick else max(start, counted), stop):
                         tally.shortfall_mw[level, offset + hour] = trace.shortfall_mw[hour]
                     sweep_episode(stores, trace, start, stop, added_mw, hour_weights, sweep)
-                    add_sweep(sweep, windows[index].weight * season.probabilities[level], start, stop, impacts)
+                    add_sweep(sweep, windows[index].weight * season.probabilities[level], start, stop, draw, impacts)
                 elif are_levels_ordered(season, hours, draw):
                     break
             add_chain(season, windows[index:after], draw, impacts, tick, offset, tally)

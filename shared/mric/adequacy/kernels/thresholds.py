@@ -14,7 +14,7 @@ from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine, subrouti
 from mric.adequacy.kernels.layout import SHORT_MW, TICKS_PER_MW, Draw, Records, SeasonArrays, Tally, Trace
 from mric.adequacy.kernels.reverse_sweep import new_sweep, sweep_episode
 from mric.adequacy.kernels.storage import dispatch, next_episode
-from mric.adequacy.kernels.supply import are_levels_ordered, draw_chain, working_space
+from mric.adequacy.kernels.supply import are_levels_ordered, draw_chain, merge_twins, working_space
 from mric.adequacy.kernels.windows import NO_CEILING
 from mric.common.arrays import Floats, Ints
 
@@ -103,11 +103,11 @@ def short_days(
     index = 0
     while index < windows.size:
         after, counted, hours = draw_chain(season, windows, index, draw, trace)
-        highest = -1
+        stores, highest = draw.stores[: merge_twins(season, hours, draw, trace)], -1
         for level in range(season.probabilities.size - 1, -1, -1):
             per_mw = ticks_per_mw[min(level, ticks_per_mw.shape[0] - 1)]
             _set_margins(season.spare_mw[level], added_mw, per_mw, hours, draw, margins)
-            tick = _raise_thresholds(season.stores, trace, margins, counted, hours, most, thresholds[level])
+            tick = _raise_thresholds(stores, trace, margins, counted, hours, most, thresholds[level])
             if tick >= 0:
                 highest = max(highest, tick)
                 spans.append((level, trace.days[counted], trace.days[hours - 1] + 1))
@@ -135,12 +135,13 @@ def tally_critical_hours(season: SeasonArrays, windows: Records, low: int, high:
     Each such day has its weight in LOLE.
     """
     draw, trace = working_space(season)
-    sweep, impacts, stores = new_sweep(trace), new_impacts(season, trace), season.stores.copy()
+    sweep, impacts = new_sweep(trace), new_impacts(season, trace)
     margins, in_day = np.empty((2, trace.margin_mw.size)), np.empty(trace.margin_mw.size)
     thresholds, per_mw = np.full(season.day_weights.size, -1), np.full(1, float(TICKS_PER_MW))
     index = offset = 0
     while index < windows.size:
         after, counted, hours = draw_chain(season, windows, index, draw, trace)
+        stores = draw.stores[: merge_twins(season, hours, draw, trace)]
         for level in range(season.probabilities.size):
             _set_margins(season.spare_mw[level], low / TICKS_PER_MW, per_mw, hours, draw, margins)
             _raise_thresholds(stores, trace, margins, counted, hours, high - low + 1, thresholds)
@@ -155,7 +156,7 @@ def tally_critical_hours(season: SeasonArrays, windows: Records, low: int, high:
                     for hour in range(hours):
                         total += sweep.weights[hour]
                     weight = windows[index].weight * season.probabilities[level] * season.day_weights[day]
-                    add_sweep(sweep, weight / total, 0, hours, impacts)
+                    add_sweep(sweep, weight / total, 0, hours, draw, impacts)
                 thresholds[day] = -1
         add_chain(season, windows[index:after], draw, impacts, 0, offset, tally)
         index, offset = after, offset + hours

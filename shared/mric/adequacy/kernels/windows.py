@@ -6,7 +6,7 @@ from mric.adequacy.kernels.jit import inlined, kernel, lean_subroutine
 from mric.adequacy.kernels.layout import SHORT_MW, SLACK_MW, WINDOW, Draw, Record, Records, SeasonArrays, Trace
 from mric.adequacy.kernels.outages import draw_outages
 from mric.adequacy.kernels.storage import are_full, open_chain, pass_hour, wait
-from mric.adequacy.kernels.supply import lay_window, working_space
+from mric.adequacy.kernels.supply import lay_window, merge_twins, working_space
 from mric.common.arrays import Ints
 
 NO_CEILING = 1 << 60
@@ -42,14 +42,13 @@ def _next_deficit(trace: Trace, hour: int, stop: int) -> int:
 @lean_subroutine
 def _look_back(
     season: SeasonArrays, asked: Record, run: int, first: int, stop: int, added_mw: float, draw: Draw, trace: Trace
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Lays out some hours of a run, and enough before them to tell what the stores hold at their first deficit.
 
-    Stores that would have filled up even from empty are full, whatever came before. It returns the season's hour that
-    is laid first, and the laid hour in which the stores are known, which is `_NEVER` if there is no deficit.
+    Stores that would have filled up even from empty are full, whatever came before. It returns how many there
+    are, the season's hour that is laid first, and the laid hour in which they are known, or `_NEVER` with no deficit.
     """
-    stores, opens = season.stores, season.run_bounds[run]
-    back = _FIRST_LOOK_BACK_HOURS if stores.size else 0
+    opens, back = season.run_bounds[run], _FIRST_LOOK_BACK_HOURS if season.stores.size else 0
     while True:
         origin = max(first - back, opens)
         draw.used[0] = draw_outages(season, asked.key, asked.anchor, asked.tilt, run, origin, stop, draw.outages)
@@ -59,10 +58,11 @@ def _look_back(
             trace.margin_mw[hour] = spare_mw[hour] - draw.lost_mw[hour] + added_mw
         deficit = _next_deficit(trace, first - origin, stop - origin)
         if deficit == stop - origin:
-            return origin, _NEVER
+            return 0, origin, _NEVER
+        stores = draw.stores[: merge_twins(season, stop - origin, draw, trace)]
         if origin == opens:
             open_chain(stores, trace, True, 0)
-            return origin, 0
+            return stores.size, origin, 0
         if _has_slow_tanks(stores):
             back = first
             continue
@@ -72,7 +72,7 @@ def _look_back(
         while hour < deficit and not is_full:
             hour, is_full = hour + 1, pass_hour(stores, trace, hour, 0.0)
         if is_full:
-            return origin, hour
+            return stores.size, origin, hour
         back *= 3
 
 
@@ -131,10 +131,10 @@ def find_windows(season: SeasonArrays, draws: Records, added_mw: float) -> Recor
             first, stop = max(asked.start, season.run_bounds[run]), min(asked.stop, season.run_bounds[run + 1])
             if first >= stop:
                 break
-            origin, known = _look_back(season, asked, run, first, stop, added_mw - SLACK_MW, draw, trace)
+            merged, origin, known = _look_back(season, asked, run, first, stop, added_mw - SLACK_MW, draw, trace)
             if known == _NEVER:
                 continue
-            for place in range(_find_chains(season.stores, trace, known, first - origin, stop - origin, found)):
+            for place in range(_find_chains(draw.stores[:merged], trace, known, first - origin, stop - origin, found)):
                 if count == windows.size:
                     kept, windows = windows, np.empty(2 * count, WINDOW)
                     for earlier in range(count):
