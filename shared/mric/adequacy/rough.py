@@ -19,10 +19,10 @@ _BEYOND_ALL = 2.0**40
 _ENERGY_HOURS = (24, 48, 96)
 _DEEPEST_CHANCE = 1e-6  # no tilt aims at a rarer outage
 _TILTS, _TILT_STRIDE = 48, 2
-_MILDER_DEVIATIONS = 0.15  # too strong a tilt costs more than too mild a one
+_MILDER_DEVIATIONS = 0.3  # too strong a tilt costs more than too mild a one
 _EVEN_SHARE = 0.3  # of a day's anchors, since an outage in any hour can drain the stores
 _ANCHOR_PARTS = 16
-_BLUR_DEVIATIONS = 0.25  # how far a day's outage is from steady
+_BLUR_DEVIATIONS = 0.2  # how far a day's outage is from steady
 
 
 class DayRisks(NamedTuple):

@@ -80,8 +80,9 @@ def try_baselines(
 
     Each is issued as it starts, and leaves the baselines of later days alone. `dispatched` and `curtailed` are days.
     """
-    candidates, wanted = _candidates(first_day, stop_day)
-    read_days = _days_with_reads(reads) if len(reads) else reads.times
+    if not len(reads):
+        return Trials(reads.times, np.zeros((0, 0)), np.zeros((0, 0)))
+    (candidates, wanted), read_days = _candidates(first_day, stop_day), _days_with_reads(reads)
     span = np.arange(earliest := int(candidates.min()), stop_day)
     kinds = [~np.isin(span, read_days), np.isin(span, curtailed), np.isin(span, dispatched)]
     rank = np.select(kinds, [_UNREAD, _CURTAILED, _DISPATCHED], _ORDINARY).astype(np.int8)

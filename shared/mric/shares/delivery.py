@@ -57,6 +57,8 @@ def most_reduction_mw(dra: DraPerformance, reads: Series, years: list[SeasonYear
 
     Both are of these season-years. It is NaN at a time without a read.
     """
+    if not len(reads):
+        return np.full(TIMES_OF_DAY, np.nan)
     by_year_mw = []
     for hours, times in map(_hours_of, years):
         mw = every_slot_mw(reads, hours[0] * clock.SLOTS_PER_HOUR, (hours[-1] + 1) * clock.SLOTS_PER_HOUR)
