@@ -207,3 +207,11 @@ def test_a_cold_snap_in_otherwise_safe_hours_is_found():
     assert exact.unserved[:, quietest - 1 : quietest + 2].sum() > 0.9 * exact.eue_mwh
     assert abs(errors_off(outcome.eue_mwh, exact.eue_mwh)) < 3.5
     assert outcome.eue_mwh.se < 0.04 * exact.eue_mwh
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_day_that_is_short_whatever_is_out_is_covered_even_if_the_draws_understate_it(seed):
+    load_mw = np.where(HOURS == 1000, 150.0, 50.0)
+    season = system(load_mw, perfect(100), thermal("small", 1, 0.1), hour_weights=np.full(HOURS.size, 0.0501))
+
+    assert run(season, 3, seed=seed, target=0.05).perfect_capacity_mw >= 49

@@ -72,11 +72,13 @@ class Search:
     curves: list[LoleCurve]  # by way of weighing
     parts: list[tuple[Records, Luck | None]] | None  # with the windows short at the floor, unless they are too many
     one_day: float  # what the usual short day adds to LOLE
+    certain: Sequence[int] = ()  # by way of weighing: a tick that misses the target, even if the draws do not show it
 
     def ticks(self, lole_days: float, deviations: float = 0.0) -> list[int]:
         """Returns each curve's least tick for a LOLE, which is first raised by some of its Poisson deviations."""
         lole_days += deviations * math.sqrt(lole_days * self.one_day) + max(deviations, 0) * self.one_day
-        return [curve.least_tick(max(lole_days, 0.0)) for curve in self.curves]
+        found = [curve.least_tick(max(lole_days, 0.0)) for curve in self.curves]
+        return [max(tick, missed + 1) for tick, missed in zip(found, self.certain, strict=False)] or found
 
 
 def _short_days(
@@ -119,15 +121,15 @@ def search_above(
     return Search(weighings.curves(floor, thresholds, by_group), kept or None, one_day)
 
 
-def _certain_floor(lever: Lever, weighings: Weighings, target_lole_days: float) -> int:
-    """Returns a tick that misses the target in every weighing, even with no outage and storage at full power."""
+def _certain_floors(lever: Lever, weighings: Weighings, target_lole_days: float) -> list[int]:
+    """Returns for each weighing a tick that misses the target, even with no outage and storage at full power."""
     season = lever.season
     ticks = (-season.spare_mw - season.stores["power_mw"].sum()) * lever.ticks_per_mw
     highest = np.maximum.reduceat(ticks, season.day_bounds[:-1], axis=1).clip(-(2**52), 2**52)
     thresholds, days = np.floor(highest).astype(np.int64) - 1, np.indices(highest.shape)[1]
     weights = np.outer(season.probabilities, season.day_weights)
     found = weighings.by_threshold(thresholds.ravel(), days.ravel(), weights.ravel())
-    return min(curve.least_tick(target_lole_days) for curve in weighings.curves(int(thresholds.min()) - 1, *found)) - 1
+    return [curve.least_tick(target_lole_days) - 1 for curve in weighings.curves(int(thresholds.min()) - 1, *found)]
 
 
 def _pilot_sizes(samples: int) -> list[int]:
@@ -150,8 +152,8 @@ def calibrate(
 
     `guesses` are falling ticks to try as a floor.
     """
-    certain, ceiling = _certain_floor(lever, weighings, target_lole_days), NO_CEILING
-    floors = [certain, *(guess for guess in reversed(guesses) if guess > certain)]
+    certain, ceiling = _certain_floors(lever, weighings, target_lole_days), NO_CEILING
+    floors = [min(certain), *(guess for guess in reversed(guesses) if guess > min(certain))]
     sizes = _pilot_sizes(sampler.batches.samples)
     for size in sizes[-1:] if len(floors) > 1 else sizes:  # a guess spares the smaller pilots
         pilot = replace(sampler, batches=Batches(size, is_random=True, most_batches=_PILOT_BATCHES))
@@ -170,5 +172,5 @@ def calibrate(
         elif max(*found.ticks(target_lole_days), found.ticks(target_lole_days, -_OWN_DEVIATIONS)[0]) > ceiling:
             ceiling = NO_CEILING
         else:
-            return found
+            return replace(found, certain=certain)
         runner = runner.between(1.0, 1.0)
