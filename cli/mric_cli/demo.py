@@ -99,6 +99,8 @@ def demonstrate(case: Path) -> None:
 
 
 def main() -> int:
+    from mric.files.case import has_settings
+
     parser = argparse.ArgumentParser(prog="python -m mric_cli.demo", description=__doc__)
     parser.add_argument("case", nargs="?", type=Path, help="a case's folder; without it, a generated case")
     given: Path | None = parser.parse_args().case
@@ -107,7 +109,7 @@ def main() -> int:
             case = given.expanduser() if given else Path(scratch, "case")
             if given is None:
                 mric("generate", case)
-            elif not (case / "study.toml").is_file():
+            elif not has_settings(case):
                 parser.error(f"{given} is not a case: it has no study.toml")
             demonstrate(case)
     except HoldsOtherData as refusal:

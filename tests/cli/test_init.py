@@ -79,7 +79,7 @@ def test_an_empty_starter_is_checked_and_accredited_without_a_warning(mric, tmp_
     assert (checked.status, accredited.status, "warning" in checked.err + accredited.err) == (0, 0, False)
 
 
-@pytest.mark.parametrize("as_of", ["2026-05-01", "2031-12-31"])
+@pytest.mark.parametrize("as_of", ["2026-05-01", "2025-12-31"])
 def test_the_example_gives_the_same_accreditation_in_either_form(mric, tmp_path, as_of):
     for name in ("mine", "mine.xlsx"):
         mric("init", tmp_path / name, "--example", "--as-of", as_of)
@@ -87,7 +87,7 @@ def test_the_example_gives_the_same_accreditation_in_either_form(mric, tmp_path,
         assert mric("accredit", tmp_path / name, "--out", tmp_path / f"{name}-out", "--samples", 20).status == 0
 
     assert written_tables(tmp_path / "mine-out") == written_tables(tmp_path / "mine.xlsx-out")
-    rows = library.load(tmp_path / "mine.xlsx").accredit(samples=20)["accreditation"].set_index("resource_id")
+    rows = library.load(tmp_path / "mine.xlsx", samples=20).accredit()["accreditation"].set_index("resource_id")
     assert rows.mcap_mw["EXAMPLE-DR"].tolist() == [0.45, 0.45]
     assert (rows.mric_mw[["EXAMPLE-DR", "EXAMPLE-EE"]] > 0).all()
 

@@ -220,3 +220,17 @@ def test_a_large_import_is_shared_among_files_and_knows_a_file_that_is_named_aft
     reads = read_case(case).tables["meter_reads"]
     assert [reads.series(ids).values[0] * 1000 for ids in reads.ids()] == [0, 1, 2, 3, 4]
     assert len([*(case / "meter_reads").glob("imported-*")]) == 2
+
+
+def test_a_list_of_events_is_not_taken_for_a_meters_reads(mric, tmp_path):
+    (events := tmp_path / "events.csv").write_text("DRR,Date,Start,End,Requested kW\nD,7/15/2025,5 PM,6 PM,600\n")
+
+    refused = mric("import", tmp_path / "case", events)
+    assert (refused.status, "name it dispatches.csv" in refused.err) == (2, True)
+
+    case = write_case(tmp_path / "case")
+    events.rename(case / "dispatches.csv")
+    (case / "dras.csv").write_text("Site,First Day,DRR,Resource\nA,7/15/2025,D,R\n")
+    read = read_case(case)
+    assert read.tables["dispatches"].series(("D",)).values.tolist() == [0.6] * 12
+    assert [(row.asset_id, row.drr_id) for row in read.tables["dras"].listing.all()] == [("A", "D")]

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from mric.common.arrays import Bools, Ints
 from mric.common.faults import BadInput, Fault, Report, quote
-from mric.files.headers import changes_values, is_duration, is_remark, name_key, spellings, split_unit
+from mric.files.headers import PLAIN_IDS, changes_values, is_duration, is_remark, name_key, spellings, split_unit
 from mric.tables.catalog import INPUT_TABLES
 from mric.tables.schema import STAND_INS
 
@@ -147,7 +147,7 @@ class Head:
 def _known_names() -> frozenset[str]:
     """Returns the names that mark a header. `Start` and `End` are not among them, since titles have those too."""
     known = (pair for table in INPUT_TABLES.values() for pair in spellings(table, STAND_INS).items())
-    return frozenset(name for name, spelling in known if not spelling.is_plain)
+    return frozenset(name for name, spelling in known if not spelling.is_plain).difference(*PLAIN_IDS.values())
 
 
 def count_names(cells: Cells) -> int:

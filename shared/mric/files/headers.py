@@ -53,6 +53,14 @@ _OTHER_NAMES = {
     "mttr_hours": ("mttr", "mttr_h"),
     "dry_bulb_f": ("dry_bulb_deg_f", "dry_bulb_fahrenheit"),
 }
+# These stand for an id only where a table requires it. Titles have them too, so they do not mark a header.
+PLAIN_IDS = {
+    "participant_id": ("participant",),
+    "resource_id": ("resource",),
+    "drr_id": ("drr",),
+    "asset_id": ("asset", "site", "siteid"),
+    "measure_id": ("measure",),
+}
 # These count only where no column of ours places the row, since they may as well describe the event that it is part of.
 _PLAIN_TIMES = {
     name: [f"{what} {word} {tail}" for what in ("", "event", "dispatch") for word in words for tail in tails]
@@ -65,6 +73,7 @@ _PLAIN_TIMES = {
 }
 _PLAIN_TIMES["date"] += ["operating day", "event day"]
 NAMES_FOR_A_READ = ("load", "demand", "power", "energy", "usage", "consumption", "output", "read", "reading", "value")
+_OTHER_AMOUNTS = {"mw": NAMES_FOR_A_READ, "dispatch_mw": ("requested", "dispatched"), "max_reduction_mw": ("offered",)}
 
 
 @dataclass(frozen=True)
@@ -153,12 +162,13 @@ def _spellings(column: Column, is_series: bool) -> Iterator[tuple[str, _Spelling
     for other in _PLAIN_TIMES.get(name, ()) if is_series else ():
         yield other, _Spelling(column, is_own=False, is_plain=True)
     yield from ((other, _Spelling(column, is_own=False)) for other in _OTHER_NAMES.get(name, ()))
+    yield from ((other, _Spelling(column, is_own=False)) for other in PLAIN_IDS.get(name, ()) if column.is_required)
     if name == "mw" or name.endswith("_mw"):
         for unit, (scale, is_energy) in POWER_UNITS.items():
             if is_series or not is_energy:
                 source = ColumnSource("", scale, is_energy)
                 yield name.removesuffix("mw") + unit, _Spelling(column, source)
-                for other in NAMES_FOR_A_READ if name == "mw" else ():
+                for other in _OTHER_AMOUNTS.get(name, ()):
                     yield other + unit, _Spelling(column, source, is_own=False)
     elif name.endswith("_mwh"):
         yield name.removesuffix("mwh") + "kwh", _Spelling(column, ColumnSource("", 1000.0))

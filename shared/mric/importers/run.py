@@ -13,6 +13,7 @@ from mric.common.progress import Progress, silent
 from mric.files import nrel_stock
 from mric.files.case import Case, has_settings, read_case_with_faults, table_name_of
 from mric.files.formats import refusing_unreadable
+from mric.files.headers import match_headers
 from mric.files.starter import study_text
 from mric.files.workbook import WORKBOOK_FILE, is_workbook
 from mric.importers import case_writer, loads, nrel, overlap, region_load, rts_gmlc
@@ -25,10 +26,11 @@ from mric.importers.overlap import Additions
 from mric.importers.published import PublishedFile, file_stem
 from mric.study import STUDY_FILE
 from mric.tables.accreditation import PROFILES, STUDY_LOAD, Unit
+from mric.tables.active import DISPATCHES, OFFERS, PERFORMANCE
 from mric.tables.catalog import INPUT_TABLES
 from mric.tables.passive import END_USE_LOAD, WEATHER
 from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset, Dra
-from mric.tables.schema import RowTable
+from mric.tables.schema import STAND_INS, RowTable
 
 # Each gives None for a file that is not its own. A meter export has the loosest form, so it comes last.
 READERS: tuple[Callable[[PublishedFile, ImportOptions], FileImport | None], ...] = (
@@ -72,6 +74,10 @@ def read_file(path: Path, options: ImportOptions) -> FileImport:
         if not path.is_file():
             raise NotForACase("is not an ordinary file")
         source = PublishedFile(path)
+        if not options.column and (table := _own_table(source)):
+            raise NotForACase(
+                f"has the columns of the table {table}", f"Copy it into the case, and name it {table}{path.suffix}"
+            )
         imported = next((imported for read in READERS if (imported := read(source, options))), None)
         if imported is None:
             raise NotForACase(_why_unknown(source), ADVICE)
@@ -80,6 +86,18 @@ def read_file(path: Path, options: ImportOptions) -> FileImport:
     if imported.is_empty:
         raise BadInput(*imported.warnings, Fault("has no rows with values", str(path)))
     return imported
+
+
+def _own_table(source: PublishedFile) -> str | None:
+    """Returns the table whose header a file has, of those that would otherwise pass for a meter's reads."""
+    for cells in (cells for sheet in source.sheets[:1] for cells in sheet.head):
+        for table in (DISPATCHES, OFFERS, PERFORMANCE):
+            layout = match_headers(table, tuple(cells), STAND_INS)
+            if table.values[0].name in layout.sources and not match_headers(METER_READS, tuple(cells)).sources.get(
+                "mw"
+            ):
+                return table.name
+    return None
 
 
 def _files_in(folder: Path, case: Path) -> Iterator[Path]:
