@@ -34,6 +34,7 @@ nav:
   - Home: index.md
   - Tutorials:
       - tutorials/aggregator.md
+      - tutorials/efficiency.md
       - tutorials/planner.md
   - Guides:
       - guides/cases.md

@@ -112,6 +112,15 @@ def _print_coverage(coverage: list["Coverage"]) -> None:
     print_tables([new_table("The share of intervals that have a row", ["Look-back"], figures, rows)])
 
 
+@example.command("utility-files")
+def utility_files(folder: NewFolder) -> None:
+    """Write a synthetic export of two sites' meters, and their list of events, for the aggregator's tutorial."""
+    from mric.synthetic.utility_files import EVENT_FILE, METER_FILE, write_utility_files
+
+    write_utility_files(folder)
+    typer.echo(f"The synthetic {METER_FILE} and {EVENT_FILE} are in {folder}")
+
+
 @example.command()
 def paper(folder: NewFolder) -> None:
     """Write the MRI paper's 25-unit system, with synthetic load and profiles."""

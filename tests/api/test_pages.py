@@ -6,9 +6,16 @@ import pytest
 
 import mric
 import mric_client
-from tests.api.pages import CLIENT_HEADING, assert_quoted, figures_without_a_source, page, run_examples
+from tests.api.pages import (
+    CLIENT_HEADING,
+    assert_quoted,
+    figures_without_a_source,
+    page,
+    run_examples,
+    with_printed_figures,
+)
 
-PAGES = ["guides/python.md", "tutorials/aggregator.md", "tutorials/planner.md"]
+PAGES = ["guides/python.md", "tutorials/aggregator.md", "tutorials/efficiency.md", "tutorials/planner.md"]
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -32,6 +39,12 @@ def test_a_wrong_figure_is_noticed():
     assert_quoted("Mill ... 4.32", "Title\n Mill   adcr  4.32 ")
     with pytest.raises(AssertionError):
         run_examples("```python\nprint(4.32)\n```\n\n```text\n4.3\n```\n")
+
+
+def test_refreshing_a_block_changes_only_its_numbers():
+    block, printed = "A-1   4.32 ± 0.02 ...\n...\nA-1  -1,200\nB 1\n", "A-2 9 ± 1 x\nA-1 4.5 ± 0.03 x\nA-1 +7\nC 2"
+
+    assert with_printed_figures(block, printed) == "A-1    4.5 ± 0.03 ...\n...\nA-1      +7\nB 1\n"
 
 
 def test_the_page_has_every_public_name():
