@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 
+import pyarrow as pa
+
 from mric.common.faults import BadInput, Fault, FaultLog, suggest
 from mric.common.progress import Progress, silent
 from mric.files.formats import SUFFIXES, file_chunks, table_suffix
@@ -92,6 +94,7 @@ def read_case_with_faults(
         read_into(tables[name], file_chunks(path, name, log.add), log, spellings, own_id)
         faults += log.faults
     faults += [fault for rows in tables.values() for fault in rows.conflicts()]
+    pa.default_memory_pool().release_unused()  # what held the cells would lie idle for the rest of the run
     progress("Reading", 1)
     return Case(study, tables, tuple(faults), stock_files)
 

@@ -57,8 +57,8 @@ _UNCLEAR = (
 )
 _TWICE = "is the only value for the hour that clocks repeat, and stands for both passes"
 _HALVED = "is the only value for the hour that clocks repeat, and is taken for the sum of both passes and halved"
-_MANY_SERIES = 400
-_BATCH_CHUNKS = 6
+_MANY_SERIES = 400  # for each so many, one more chunk is joined
+_MOST_JOINED = 5
 _MOST_CHUNKS_READ_WHOLE = 4  # of a file whose rows have no length; a longer one would fill the memory
 
 
@@ -109,8 +109,8 @@ class SeriesReader:
     def _in_batches(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         """Joins chunks in which many series take turns, since a few rows of each are slow to keep."""
         for first in chunks:
-            count = len(self._ids(ChunkCells(first.head(_MANY_SERIES), self.form))[1])
-            yield Chunk.join([first, *islice(chunks, _BATCH_CHUNKS - 1)]) if count >= _MANY_SERIES else first
+            count = len(self._ids(ChunkCells(first.head(_MANY_SERIES * _MOST_JOINED), self.form))[1])
+            yield Chunk.join([first, *islice(chunks, count // _MANY_SERIES)]) if count >= _MANY_SERIES else first
 
     def _keep(self, read: _ChunkResult | None) -> None:
         if read is None:
