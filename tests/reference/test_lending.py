@@ -88,7 +88,13 @@ def test_in_the_auction_an_adcr_is_taken_out_of_the_regions_active_demand(alone)
 
 def test_a_resource_cannot_take_the_id_of_a_built_in_unit(tmp_path):
     with pytest.raises(BadInput, match="kept for the built-in system"):
-        context_of(tmp_path, resources=[f"{REGION_ADCRS},P,adcr"])
+        accredit(read_case(owners_case(tmp_path, resources=[*owners_tables()["resources"], f"{REGION_ADCRS},P,adcr"])))
+
+
+def test_without_the_setting_it_may_have_any_id(tmp_path):
+    case = owners_case(tmp_path, "", resources=[*owners_tables()["resources"], f"{REGION_ADCRS},P,adcr"])
+
+    assert REGION_ADCRS in {row["resource_id"] for row in accredit(read_case(case)).rows(ACCREDITATION)}
 
 
 def class_shape(season, size_class="other"):

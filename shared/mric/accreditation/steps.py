@@ -209,7 +209,8 @@ class Accredited:
     },
 )
 def accreditation(context: StepContext, resource_id: str) -> Accredited:
-    subject, result = resource_or_unit(context, resource_id), Accredited([], [], not is_lent_unit(context, resource_id))
+    subject = resource_or_unit(context, resource_id)
+    result = Accredited([], [], not (isinstance(subject, Unit) and is_lent_unit(context, resource_id)))
     if subject is None:
         return result
     loss_factor, labels = loss_factor_of(context, subject), estimate_notes(context)

@@ -14,6 +14,7 @@ from mric.common import clock
 from mric.common.arrays import Bools, Ints
 from mric.common.faults import BadInput, Fault, quote, suggest_id
 from mric.graph.step import StepContext
+from mric.registry.built_in_steps import is_lent_unit
 from mric.registry.membership import covers, held_under, in_force_of_sorted
 from mric.tables.accreditation import Unit
 from mric.tables.registry import DgAsset, Dra, Drr, Resource
@@ -34,8 +35,12 @@ def resource_and_unit_ids(context: StepContext) -> list[str]:
 
 
 def resource_or_unit(context: StepContext, resource_id: str) -> Resource | Unit | None:
-    """Returns whichever has this id. If both do, the unit's row is set aside."""
+    """Returns whichever has this id. If both do, the unit's row is set aside, unless it is the built-in system's."""
     resource, unit = find_resource(context, resource_id), find_unit(context, resource_id)
+    if resource and unit and is_lent_unit(context, resource_id):
+        message = f"{quote(resource_id)} is kept for the built-in system, which has a unit of that id"
+        context.set_aside([Fault(message, column="resource_id", table=Resource.table.name, key=resource.key)])
+        return unit
     if resource and unit:
         message = f"{quote(resource_id)} is also in resources, and results could not tell the two apart"
         context.set_aside([Fault(message, column="unit_id", table=Unit.table.name, key=unit.key)])

@@ -1,6 +1,5 @@
 """These tables say who belongs to whom, and hold the meter reads and the load that all resources share."""
 
-from collections.abc import Iterator
 from datetime import date
 
 from mric.common.calendar import PEAK_KINDS, WINTER
@@ -25,10 +24,6 @@ class Resource(Row, table="resources", service="active", sender=Sender.HOLDER):
     zone: str = column(ID, "Its zone.", default=SYSTEM_ZONE)
     summer_qc_mw: float | None = column(AMOUNT, "Qualified capacity as submitted.", default=None)
     winter_qc_mw: float | None = column(AMOUNT, "Qualified capacity as submitted.", default=None)
-
-    def contradictions(self) -> Iterator[tuple[str, str]]:
-        if self.resource_id.startswith(BUILT_IN_PREFIX):
-            yield "resource_id", f"begins with '{BUILT_IN_PREFIX}', which is kept for the built-in system's units"
 
     def submitted_qc_mw(self, season: str) -> float | None:
         return self.winter_qc_mw if season == WINTER else self.summer_qc_mw
