@@ -18,6 +18,7 @@ from tests.adequacy.systems import (
     perfect,
     run,
     system,
+    tank,
     thermal,
     utility,
     utility_with_everything,
@@ -215,3 +216,24 @@ def test_a_day_that_is_short_whatever_is_out_is_covered_even_if_the_draws_unders
     season = system(load_mw, perfect(100), thermal("small", 1, 0.1), hour_weights=np.full(HOURS.size, 0.0501))
 
     assert run(season, 3, seed=seed, target=0.05).perfect_capacity_mw >= 49
+
+
+@pytest.mark.parametrize(
+    ("store", "is_whole"),
+    [
+        (tank(250, 6000, daily_mwh=0), True),
+        (battery(400, 12_000, efficiency=0.6), True),
+        (battery(100, 400), False),
+        (tank(100, 800), False),
+    ],
+)
+@pytest.mark.parametrize("is_calibrated", [True, False])
+def test_where_stored_energy_runs_out_over_many_days_seasons_are_drawn_whole(store, is_whole, is_calibrated):
+    units = [thermal(f"unit{index}", 40 + 9 * index, 0.08, 60) for index in range(12)]
+    season = system(SHAPE * 1100, *units, store)
+    outcome = run(season, 400, target=0.1)
+    if not is_calibrated:
+        outcome = run(with_capacity(season, outcome.perfect_capacity_mw), 400)
+
+    assert (outcome.plan.rates.size == 0) == is_whole
+    assert outcome.lole_days.value == pytest.approx(0.1, rel=0.1)

@@ -221,3 +221,4 @@ class SeasonOutcome(Derivatives, AdequacyIndices):
     risk: Risk
     years: list[YearRisk]  # in the order of each figure's `left_out`
     plan: DrawPlan
+    distant_share: float  # of the MRI hours, where single days are drawn: those over a day before the day they serve

@@ -13,7 +13,7 @@ from mric.adequacy.kernel_inputs import stream_key
 from mric.adequacy.kernels.draws import BATCH, FIRST_SAMPLE, SAMPLES, list_draws
 from mric.adequacy.kernels.layout import NO_TILT, WINDOW, Records, SeasonArrays
 from mric.adequacy.kernels.luck import Luck, RoughModel
-from mric.adequacy.model import DrawPlan
+from mric.adequacy.model import DrawPlan, SeasonOutcome, SeasonSystem
 from mric.adequacy.rough import Rough
 from mric.adequacy.weather import WeatherYears
 from mric.common.arrays import Ints, expand_ranges
@@ -28,6 +28,8 @@ _FEWEST_BATCHES_FOR_LUCK = 32  # its effect is fitted over them
 _COMMON_SHARE = 0.01  # where so many of the days are short, drawing them all is as quick
 # A plan aims at a rung of a ladder of LOLEs. The usual one is twice as wide, since the rough model's LOLE is often low.
 _USUAL_LOLE_DAYS, _RUNG, _LOWEST_RUNG = 0.05, 6, -2
+_FEW_DISTANT_SHARE, _MANY_DISTANT_SHARE = 0.01, 0.1
+_WHOLE_SEASON_SE = 1.0  # about the largest error of an rMRI from one sample of whole seasons
 _BROAD_FACTOR = 20
 _SHARES = np.array([0.7, 0.15, 0.12, 0.03])
 _MOST_SAMPLES_A_PART, _MOST_HOURS_A_PART = 1024, 1 << 20  # so memory does not grow with the samples
@@ -47,7 +49,7 @@ def plan_draws(season: SeasonArrays, rough: Rough | None, weather: WeatherYears,
     aim = max(math.trunc(math.log(lole_days / _USUAL_LOLE_DAYS + 1e-9, _RUNG)), _LOWEST_RUNG)
     aimed_days, weights = _USUAL_LOLE_DAYS * _RUNG**aim, season.day_weights
     if rough is None or lole_days >= _COMMON_SHARE * weights.sum():
-        return replace(WHOLE_SEASONS, aim=aim)
+        return WHOLE_SEASONS
     usual, broad = rough.day_risks(aimed_days, weights), rough.day_risks(_BROAD_FACTOR * aimed_days, weights, False)
     without = usual
     if weather.are_several:
@@ -60,6 +62,15 @@ def plan_draws(season: SeasonArrays, rough: Rough | None, weather: WeatherYears,
     tilts = (rates * [usual.tilts, without.tilts, broad.tilts, broad.tilts]).sum(axis=0) / rates.sum(axis=0)
     coarse = 2.0 ** (np.round(2 * np.log2(rates.sum(axis=0))) / 2)
     return DrawPlan(aim, coarse, rough.anchor_shares(aimed_days), 2 * (tilts / 2).round().astype(np.int64))
+
+
+def needs_whole_seasons(system: SeasonSystem, outcome: SeasonOutcome, samples: int) -> bool:
+    """Returns whether stored energy runs out over so many days that tilting a single one misses the cause."""
+    if outcome.distant_share <= _FEW_DISTANT_SHARE:
+        return False
+    figures = ((outcome.units[unit.unit_id].mric_mw, unit.capacity_mw) for unit in system.units if unit.capacity_mw)
+    largest_se = max(((mric_mw.se or 0.0) / mw for mric_mw, mw in figures if mric_mw), default=0.0)
+    return outcome.distant_share > _MANY_DISTANT_SHARE or largest_se * math.sqrt(samples) > _WHOLE_SEASON_SE
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from mric.adequacy.model import (
 from mric.adequacy.parts import Task, simulate_part
 from mric.adequacy.risk import RiskTotals
 from mric.adequacy.rough import Rough
-from mric.adequacy.sampling import Sampler, has_a_choice, plan_draws
+from mric.adequacy.sampling import Sampler, has_a_choice, needs_whole_seasons, plan_draws
 from mric.adequacy.totals import ImpactTotals
 from mric.adequacy.unit_mric import derivatives
 from mric.adequacy.variants import Variants, variant_factors
@@ -94,12 +94,21 @@ def simulate(
     prepared = prepare(system, samples, seed)
     with open_runner(workers, scheduler, progress) as runner:
         runner.progress(0.0)
-        if target_lole_days is not None:
-            lever = LoadLever.of(prepared.season, system) if scales_load else CapacityLever(prepared.season)
-            return _calibrated(prepared, lever, target_lole_days, runner)
-        rough = prepared.rough()
-        sampler = prepared.sampler(prepared.own_plan(rough))
-        return _as_it_is(prepared, sampler.with_luck(rough, prepared.weather, _rough_lole_days(rough)), runner)
+        lever = LoadLever.of(prepared.season, system) if scales_load else CapacityLever(prepared.season)
+        outcome = _simulated(prepared, lever, target_lole_days, has_a_choice(prepared.season), runner)
+        if needs_whole_seasons(system, outcome, samples):
+            return _simulated(prepared, lever, target_lole_days, False, runner.between(1.0, 1.0))
+        return outcome
+
+
+def _simulated(
+    prepared: PreparedSystem, lever: Lever, target_lole_days: float | None, may_draw_days: bool, runner: Runner
+) -> SeasonOutcome:
+    if target_lole_days is not None:
+        return _calibrated(prepared, lever, target_lole_days, may_draw_days, runner)
+    rough = prepared.rough() if may_draw_days else None
+    sampler = prepared.sampler(prepared.own_plan(rough))
+    return _as_it_is(prepared, sampler.with_luck(rough, prepared.weather, _rough_lole_days(rough)), runner)
 
 
 def outcomes_at_scales(
@@ -120,8 +129,8 @@ def outcomes_at_scales(
     for at, scale in enumerate(scales):
         smaller = replace(system, load_mw=system.load_mw / scale, relief_mw=system.relief_mw / scale)
         prepared = prepare(replace(smaller, demand_response_mw=firm_mw), samples, seed)
-        own = plan if scale == 1 else prepared.own_plan(prepared.rough())
-        sampler = prepared.sampler(plan if abs(own.aim - plan.aim) <= 1 else own)
+        own = plan if scale == 1 or not plan.rates.size else prepared.own_plan(prepared.rough())
+        sampler = prepared.sampler(plan if own.rates.size and abs(own.aim - plan.aim) <= 1 else own)
         yield _as_it_is(prepared, sampler, runner.between(at / len(scales), (at + 1) / len(scales)))
 
 
@@ -144,10 +153,12 @@ def _rough_near(lever: Lever, target_lole_days: float) -> tuple[Rough, list[int]
     return rough, sorted({tick + math.floor(rough.added_mw(shift) * per_mw) for shift in shifts}, reverse=True)
 
 
-def _calibrated(prepared: PreparedSystem, lever: Lever, target_lole_days: float, runner: Runner) -> SeasonOutcome:
+def _calibrated(
+    prepared: PreparedSystem, lever: Lever, target_lole_days: float, may_draw_days: bool, runner: Runner
+) -> SeasonOutcome:
     season, weather = prepared.season, prepared.weather
     check_target(target_lole_days, season.probabilities.sum() * season.day_weights.sum())
-    rough, guesses = _rough_near(lever, target_lole_days) if has_a_choice(season) else (None, [])
+    rough, guesses = _rough_near(lever, target_lole_days) if may_draw_days else (None, [])
     sampler = prepared.sampler(plan_draws(season, rough, weather, target_lole_days))
     sampler = sampler.with_luck(rough, weather, target_lole_days)
     factors, groups = variant_factors(weather), weather.groups[season.day_bounds[:-1]]
@@ -217,4 +228,5 @@ def _outcome(
         risk=risks.assess(hours, totals.weights_by_batch(hours)),
         years=list(_year_risks(prepared.weather, task, hours, of_units.mri_hours.weights)),
         plan=task.sampler.plan,
+        distant_share=totals.distant_share(),
     )

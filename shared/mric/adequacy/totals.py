@@ -43,12 +43,14 @@ class PartImpacts:
     weights: Floats  # by tick, and then by type
     by_batch: Floats
     by_group: Floats
+    distant_weight: float  # of the hours that come over a day before any that count in their draw
 
     @staticmethod
     def of(windows: Records, tally: Tally) -> "PartImpacts":
         (hours, owners), at = laid_hours(windows), np.flatnonzero(tally.weights.any(axis=0))
         weights = np.vstack([tally.weights[:, at], tally.type_weights[:, at]])
-        return PartImpacts(hours[at], windows["batch"][owners[at]], weights, tally.by_batch, tally.by_group)
+        distant = float(tally.weights[0, hours < windows["counted"][owners] - 24].sum())
+        return PartImpacts(hours[at], windows["batch"][owners[at]], weights, tally.by_batch, tally.by_group, distant)
 
 
 class ImpactTotals:
@@ -58,7 +60,7 @@ class ImpactTotals:
         self._ticks, columns, count = variants.ticks.size, _unit_columns(season), len(batches.ranges)
         self._hours_by_batch = np.zeros((season.days.size, count))
         self._by_hour = np.zeros((self._ticks + len(HOUR_TYPES), season.days.size))
-        self.by_batch = np.zeros((count, columns))
+        self.by_batch, self._distant_weight = np.zeros((count, columns)), 0.0
         self.by_group = np.zeros((self._ticks, variants.factors.shape[1], columns))
 
     def add(self, part: PartImpacts) -> None:
@@ -67,6 +69,10 @@ class ImpactTotals:
             np.add.at(sums, part.hours, weights)
         self.by_batch += part.by_batch
         self.by_group += part.by_group
+        self._distant_weight += part.distant_weight
+
+    def distant_share(self) -> float:
+        return self._distant_weight and self._distant_weight / float(self._by_hour[0].sum())
 
     def hours(self) -> Ints:
         """Returns the season's hours that count at any tick. There are none unless some count in the base case."""
