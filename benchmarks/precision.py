@@ -21,7 +21,6 @@ import mric
 ROOT = Path(__file__).parents[1]
 RELEASE = "523775e"
 MAIN = "from mric_cli.main import main; main()"
-SETTINGS = {"the case's samples": [], "every rMRI to 0.005": ["--precision", "0.005"]}
 STORAGE_OUTAGE_RATE, EXTRA_OUTAGE_RATE = 0.03, 0.16
 
 
@@ -64,20 +63,25 @@ def main() -> None:
         sources = (folder / "then", ROOT)
         print(f"{'':<36}{'the command, s':>23}{'the engine, s':>23}")
         print(f"{'':<36}" + f"{'then':>8}{'now':>8}{'ratio':>7}" * 2)
-        for label, own in {"as it is": case, "hard": write_hard_case(case, folder / "hard")}.items():
+        hard = write_hard_case(case, folder / "hard")
 
-            def least(options: list[str], rounds: int, own: Path = own) -> np.ndarray:
-                runs = [
-                    [cpu_seconds(each, own, folder / f"out{at}", options) for at, each in enumerate(sources)]
-                    for _ in range(rounds)
-                ]
-                return np.min(runs, axis=0)
+        def least(own: Path, options: list[str], rounds: int) -> np.ndarray:
+            turns = [(source, folder / f"out{at}") for at, source in enumerate(sources)]
+            return np.min(
+                [[cpu_seconds(each, own, out, options) for each, out in turns] for _ in range(rounds)], axis=0
+            )
 
-            fixed = least(["--samples", "1"], arguments.rounds + 1)  # the first compiles
-            for setting, options in SETTINGS.items():
-                whole = least(options, arguments.rounds)
-                columns = "".join(f"{then:>8.2f}{now:>8.2f}{then / now:>7.1f}" for then, now in (whole, whole - fixed))
-                print(f"{f'{label}, {setting}':<36}{columns}")
+        fixed = {
+            own: least(own, ["--samples", "1"], arguments.rounds + 1) for own in (case, hard)
+        }  # the first compiles
+        for label, own, options in [
+            ("as it is, every rMRI to 0.005", case, ["--precision", "0.005"]),
+            ("as it is, every rMRI to 0.0025", case, ["--precision", "0.0025"]),
+            ("hard, with the same samples", hard, []),
+        ]:
+            whole = least(own, options, arguments.rounds)
+            columns = (f"{then:>8.2f}{now:>8.2f}{then / now:>7.1f}" for then, now in (whole, whole - fixed[own]))
+            print(f"{label:<36}{''.join(columns)}", flush=True)
 
 
 if __name__ == "__main__":

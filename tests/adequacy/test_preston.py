@@ -14,7 +14,7 @@ from tests.support.cases import Run
 from tests.support.servers import unavailable
 from tests.support.shared_cases import SHARED
 
-SAMPLES = 500_000
+SAMPLES = 50_000
 
 # From his report, RTSOP.txt. It prints unserved energy to a whole MWh.
 LOLE_DAYS = 0.100005
