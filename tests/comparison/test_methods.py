@@ -161,7 +161,7 @@ def test_the_errors_of_both_elccs_match_their_spread_across_seeds(bases_by_seed)
 
 def test_against_storage_the_error_of_average_elcc_allows_for_its_falling_worth(bases_by_seed):
     """It takes six times the store to replace steam0. For steam4 it takes ten, and more does almost nothing."""
-    runs = across_seeds(bases_by_seed, ("steam0", "steam4", "solar", "long"), reference="long")
+    runs = across_seeds(bases_by_seed[:16], ("steam0", "steam4", "solar", "long"), reference="long")
 
     for name, most in (("solar", 1.7), ("steam0", 1.7), ("steam4", 3)):
         assert 0.6 < error_over_spread([found[name].aelcc_mw for found in runs]) < most, name

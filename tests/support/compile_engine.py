@@ -6,6 +6,7 @@ from pathlib import Path
 from mric.files.case import read_case
 from mric.pipeline import accredit
 from mric.tables.catalog import RESULT_TABLES
+from tests.adequacy.systems import run, utility
 from tests.support.cases import write_case
 from tests.support.markets import STUDY
 from tests.zonal.cases import ENABLED, zonal_market
@@ -16,3 +17,4 @@ if __name__ == "__main__":
         results = accredit(read_case(write_case(Path(folder), study, **zonal_market(1))))
         for table in RESULT_TABLES.values():
             list(results.rows(table))
+    run(utility(days=70), samples=2, target=0.05)  # long enough to draw single days

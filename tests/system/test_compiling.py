@@ -18,12 +18,12 @@ def test_the_steps_import_without_numba_or_scipy():
 
 
 def test_a_second_process_compiles_nothing(pytestconfig):
-    run(utility(), 2, target=1)
+    run(utility(), 2, target=1), run(utility(70), 2, target=0.05)
     code = """
 from numba.core import event
 from tests.adequacy.systems import run, utility
 with event.install_recorder("numba:compile") as compiled:
-    run(utility(), 2, target=1)
+    run(utility(), 2, target=1), run(utility(70), 2, target=0.05)
 print(len(compiled.buffer))
 """
 
@@ -49,17 +49,18 @@ def test_a_subroutine_is_compiled_once_for_all_constants_and_is_a_plain_function
     assert python(code, cwd=tmp_path) == "8 8 1\n"
 
 
-def test_without_a_cache_folder_the_kernels_still_run_and_say_so_once():
+def test_without_a_cache_folder_the_kernels_still_run_and_say_so_once(pytestconfig):
     code = """
 import sys
 sys.stderr = sys.stdout
-import numpy as np
-from mric.adequacy.kernels.screen import add_units
-print(add_units(np.ones(1), np.ones(1), np.array([0.25])))
+from mric.adequacy.kernels.supply import working_space
+from mric.adequacy.simulate import prepare
+from tests.adequacy.systems import system
+print(working_space(prepare(system([1] * 25), 1, 1).season)[1].margin_mw.size)
 """
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
 
-    printed = python(code, env=os.environ | nowhere)
+    printed = python(code, env=os.environ | nowhere, cwd=pytestconfig.rootpath)
 
     assert printed.count("Set NUMBA_CACHE_DIR") == 1
-    assert printed.endswith("0.25\n")
+    assert printed.endswith("25\n")

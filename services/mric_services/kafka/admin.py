@@ -8,7 +8,12 @@ from typing import Any
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import InvalidReplicationFactorError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    InvalidReplicationFactorError,
+    TopicAlreadyExistsError,
+    UnknownTopicOrPartitionError,
+    for_code,
+)
 
 from mric_services.common.errors import BadSettings, Unavailable
 from mric_services.common.settings import Settings
@@ -22,6 +27,7 @@ ROLL_S = 1.0
 _IN_STEP = "min.insync.replicas"
 _SET_ON_TOPIC = 1  # the source of a setting
 # Kafka cuts no topic that is only compacted. These settings allow it, and discard nothing by themselves.
+NEW_TOPIC_PAUSE_S = 0.25
 _CUTTABLE = {"cleanup.policy": "compact,delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
 
@@ -82,11 +88,16 @@ async def _create_missing(admin: Any, busy_partitions: int, replicas: int) -> No
             raise error(f"Kafka would not create the topic {topic}: {for_code(code).__name__} {reason}")
 
 
-async def _topic_settings(admin: Any, topics: Collection[str], *, only_own: bool = False) -> dict[str, dict[str, str]]:
+async def _topic_settings(
+    admin: Any, topics: Collection[str], *, only_own: bool = False, may_be_new: bool = False
+) -> dict[str, dict[str, str]]:
     """Returns each topic's settings, or only those that it does not take from the broker."""
     found = {}
     for response in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in topics]):
         for code, _, _, topic, entries in response.resources:
+            if may_be_new and code == UnknownTopicOrPartitionError.errno:  # a broker may not have heard of it yet
+                await asyncio.sleep(NEW_TOPIC_PAUSE_S)
+                return await _topic_settings(admin, topics, may_be_new=True)
             if code:
                 raise Unavailable(f"Kafka cannot describe the topic {topic} yet: {for_code(code).__name__}")
             found[topic] = {entry[0]: entry[1] for entry in entries if not only_own or entry[3] == _SET_ON_TOPIC}
@@ -94,7 +105,7 @@ async def _topic_settings(admin: Any, topics: Collection[str], *, only_own: bool
 
 
 async def _verify(admin: Any, replicas: int) -> None:
-    found = await _topic_settings(admin, PLANS)
+    found = await _topic_settings(admin, PLANS, may_be_new=True)
     wrong = [
         f"{topic} has {name}={found[topic].get(name)}, and needs {name}={value}"
         for topic, plan in PLANS.items()

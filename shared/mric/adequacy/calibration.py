@@ -24,7 +24,7 @@ from mric.parallel.runner import Runner
 
 _PILOT_RATIO, _PILOT_BATCHES = 16, 4
 _PILOT_DEVIATIONS, _OWN_DEVIATIONS = 3, 2  # the latter leave room for the tick's own error
-_PARTS_MERGED_AT_ONCE = 16
+_PARTS_MERGED_AT_ONCE = 4
 _MOST_WINDOWS_REMEMBERED = 1 << 19  # a larger study draws everything again, and memory stays flat
 
 

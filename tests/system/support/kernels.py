@@ -10,13 +10,13 @@ from pathlib import Path
 from numba.core.caching import UserProvidedCacheLocator
 
 import mric
-from mric.adequacy.kernels.outages import outage_space
+from mric.adequacy.kernels.supply import working_space
 
 LIBRARY = Path(mric.__file__).parent
 
 
 def lend_kernels(cache_folder, library=LIBRARY):
     """Fills the NUMBA_CACHE_DIR of a process that imports the package in `library`."""
-    source = library / Path(outage_space.py_func.__code__.co_filename).relative_to(LIBRARY)
+    source = library / Path(working_space.py_func.__code__.co_filename).relative_to(LIBRARY)
     lent = cache_folder / UserProvidedCacheLocator.get_suitable_cache_subpath(str(source))
-    shutil.copytree(outage_space.stats.cache_path, lent, ignore=shutil.ignore_patterns("*.pyc", "*.tmp*"))
+    shutil.copytree(working_space.stats.cache_path, lent, ignore=shutil.ignore_patterns("*.pyc", "*.tmp*"))

@@ -1,5 +1,6 @@
 """The pages of a case that uses the ISO's model."""
 
+from mric_cli.console import with_error
 from tests.support.iso_cases import iso_case
 from tests.support.shared_cases import read_csv
 from tests.system.gateway.dashboard.browser import card, settle, visit, watched_page
@@ -16,10 +17,8 @@ def test_the_pages_show_the_load_factor_the_types_of_hour_and_what_may_be_sold(b
         settle(page)
         visit(page, "risk?season=winter")
 
-        assert (
-            f"{float(winter['load_scale']):.3f} ± {float(winter['load_scale_se']):.3f}"
-            in page.locator("dl.tiles > *", has_text="Load multiplied").inner_text()
-        )
+        load_scale = with_error(float(winter["load_scale"]), float(winter["load_scale_se"]), 4)
+        assert load_scale in page.locator("dl.tiles > *", has_text="Load multiplied").inner_text()
         assert f"{1 - float(winter['long_store_rmri']):.1%}" in card(page, "The three types of MRI hour").inner_text()
 
         visit(page, "resource?id=BAT&season=winter")
