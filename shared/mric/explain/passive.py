@@ -132,6 +132,8 @@ def _assets_step(season: ResourceSeason) -> ExplainedStep:
         f"DCap is its median in the {len(context.value(dg_hours, season.name).top):,} hours of highest load of "
         f"{look_back_text(years[-1:])}. Without a read in them, DCap is filled in from its technology's ratio to MCap."
     )
+    if context.value(dg_hours, season.name).region_pv and any(asset.technology == dg.PV for asset in assets):
+        text += " For PV on the built-in system, only sunlit hours are ranked."
     columns = "asset_id technology mcap_mw hour dcap_mw top_hours_read dcap_filled_from"
     table = evidence("assets", "Each asset, with the hour that set its MCap", columns, rows)
     return ExplainedStep("dg_capability", "MCap and DCap of DG", text, f"{PASSIVE_MEMO}, sections 4.4 and 5.2", [table])
@@ -153,10 +155,14 @@ def _dg_steps(season: ResourceSeason, parts: list[_Part], is_hidden: bool) -> li
     shape_text = f"A technology's profile is all its assets' output in {year} over their MCap. PV takes btm_pv instead."
     if is_hidden:
         shape_text += " Its figures are not shown where too few other participants make it up."
+    if season.context.value(dg_hours, season.name).region_pv:
+        shape_text += " An hour without a read is filled from the asset's other reads."
     rmri = {name: row["rmri"] for name, row in season.components.items()}
     class_ratios = {p.name: p.adjustment.class_ratio if p.is_open else None for p in parts}
     rows = [(p.name, p.class_rmri, p.adjustment.own_ratio, class_ratios[p.name], rmri[p.name]) for p in parts]
     text = "The class's rMRI is multiplied by DCap ÷ MCap, the resource's over the class's, and is capped at 1."
+    if any(part.credit.region_ratio for part in parts):
+        text += " PV's class ratio is the built-in region's, in the same hours of like days."
     table = evidence("dg_adjustment", "Each technology", "class class_rmri own_ratio class_ratio rmri", rows)
     return [
         _class_step("dg", parts, shape_text, "section 3.1.2, steps 1, 3 and 4, and section 3.1.3"),

@@ -53,6 +53,7 @@ class ClassCredit:
     open_to: str = ALL
     with_own: dict[str, "ClassCredit"] = field(default_factory=dict)  # as for `DgTotals`
     labels: list[Note] = field(default_factory=list)  # notes that are no reason for a missing rMRI
+    region_ratio: float | None = None  # as for `DgTotals`
 
     def of_participant(self, participant_id: str | None) -> "ClassCredit":
         return self.with_own.get(participant_id or "", self)

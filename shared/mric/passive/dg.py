@@ -19,6 +19,7 @@ from mric.common.notes import Note
 from mric.common.rounding import at_least_zero
 from mric.files.series import Series
 from mric.passive.classes import ClassCredit, ClassShape, DgHolding, class_rmri
+from mric.passive.unread_hours import filled_mw
 from mric.registry.findings import finding_notes, findings_in, impossible_findings
 from mric.registry.hours import DgHours, gap_fault
 from mric.registry.validation import Validated
@@ -124,20 +125,39 @@ def measure_asset(
         found_mw = look_up(hours, output_mw, wanted)
         return found_mw[~np.isnan(found_mw)]
 
-    by_season = {}
+    by_season, is_pv = {}, asset is not None and asset.technology == PV
     for season, (look_back, when) in seasons.items():
-        mcap, top_mw = asset_mcap(days, output_mw, look_back, as_of), read_in(when.top)
+        top_mw = read_in(when.region_pv.top if is_pv and when.region_pv else when.top)
+        mcap = asset_mcap(days, output_mw, look_back, as_of)
         peak_mw = {kind: float(mw.mean()) for kind, peak in when.peak.items() if len(mw := read_in(peak))}
         profile_hours = int(hours_in_profile[in_season(read_days, season)].sum())
         years = _with_last_year(look_back, as_of) if mcap.notes else look_back
         of_reads = finding_notes(findings, years, asset.first_day if asset else as_of)
         figures = mcap.mw, dcap_mw(top_mw), len(top_mw), peak_mw
         by_season[season] = DgCapability(*figures, profile_hours, mcap.notes, of_reads)
-    profiled = hours[:0] if asset is not None and asset.technology == PV else year_hours(year)
+    profiled = hours[:0] if is_pv else year_hours(year)
     profile_mw = look_up(hours, output_mw, profiled)
     is_left_out = np.isnan(profile_mw) & np.isin(profiled, validated.impossible.times // clock.SLOTS_PER_HOUR)
     least_mw = least_monthly_peak_mw(days, output_mw)
-    return DgOutput(by_season, profile_mw, np.flatnonzero(is_left_out), len(read_days), least_mw)
+    output = DgOutput(by_season, profile_mw, np.flatnonzero(is_left_out), len(read_days), least_mw)
+    if np.isnan(profile_mw).any() and any(when.region_pv for _, when in seasons.values()):
+        is_past = days < clock.day_number(as_of)
+        return with_unread_hours_filled(output, hours[is_past], output_mw[is_past], profiled)
+    return output
+
+
+def with_unread_hours_filled(output: DgOutput, hours: Ints, output_mw: Floats, profiled: Ints) -> DgOutput:
+    """Returns an asset's output, with the unread hours of the profile's year filled from its other reads (ours)."""
+    unread = np.flatnonzero(np.isnan(output.profile_year_mw))
+    profile_mw, by_season = output.profile_year_mw.copy(), dict(output.by_season)
+    profile_mw[unread], is_like_read = filled_mw(hours, output_mw, profiled[unread])
+    for season, shown in output.by_season.items():
+        if (is_filled := in_season(clock.local_days(profiled[unread]), season) & ~np.isnan(profile_mw[unread])).any():
+            # A mean is no read, so an asset with few reads is still kept apart from its rivals' class.
+            count = max(shown.profile_hours + int((is_filled & is_like_read).sum()), 1)
+            by_season[season] = replace(shown, profile_hours=count, notes=[*shown.notes, notes.FILLED_HOURS])
+    left_out = output.left_out[np.isnan(profile_mw[output.left_out])]
+    return replace(output, by_season=by_season, profile_year_mw=profile_mw, left_out=left_out)
 
 
 def new_asset_ratio(assets: Iterable[DgCapability]) -> float | None:
@@ -169,16 +189,18 @@ class DgTotals:
     open_to: str = ALL
     apart: dict[str, dict[str, Note]] = field(default_factory=dict)  # why assets are left out, by resource and id
     with_own: dict[str, "DgTotals"] = field(default_factory=dict)  # for each holder of those, the totals with its own
+    region_ratio: float | None = None  # the DCap ÷ MCap that is lent, where these assets are too few to be the class
 
     def of_participant(self, participant_id: str | None) -> "DgTotals":
         return self.with_own.get(participant_id or "", self)
 
 
-def technology_totals(assets: Sequence[DgCapability]) -> DgTotals:
+def technology_totals(assets: Sequence[DgCapability], region_ratio: float | None = None) -> DgTotals:
     """Returns the summed MCap and DCap of all the market's assets of a technology. Passive demand memo, section 4.4."""
-    ratio = new_asset_ratio(assets)
+    ratio = region_ratio or new_asset_ratio(assets)
     total_dcap_mw = sum((with_dcap(asset, ratio).dcap_mw for asset in assets), 0.0)
-    return DgTotals(len(assets), sum((asset.mcap_mw for asset in assets), 0.0), total_dcap_mw, ratio)
+    total_mcap_mw = sum((asset.mcap_mw for asset in assets), 0.0)
+    return DgTotals(len(assets), total_mcap_mw, total_dcap_mw, ratio, region_ratio=region_ratio)
 
 
 def resource_totals(assets: Iterable[tuple[str, DgHolding]], lacks_btm_pv: bool) -> dict[str, DgHolding]:
@@ -220,20 +242,6 @@ def shares_in_hours(profile: Floats, year: int, hours: Ints) -> Floats:
     day_of_year = days_before[month] + np.minimum(day_of_month, np.diff(days_before)[month] - 1)
     hour_of_year: Ints = day_of_year * 24 + hour_of_day
     return profile[hour_of_year]
-
-
-def with_dcap_before_reads(output: DgOutput, season: str) -> DgOutput:
-    """Returns an asset's output with its DCap in each hour of the profile's year before its first read (ours).
-
-    In the region's class a newcomer's empty months are lost among the rest. Among a few assets they would be the class.
-    """
-    shown, is_early = output.by_season[season], np.isnan(output.profile_year_mw).cumprod().astype(bool)
-    if shown.dcap_mw is None or not is_early.any():
-        return output
-    by_season = output.by_season | {season: replace(shown, profile_hours=max(shown.profile_hours, 1))}
-    return replace(
-        output, by_season=by_season, profile_year_mw=np.where(is_early, shown.dcap_mw, output.profile_year_mw)
-    )
 
 
 def metered_shape(outputs: Iterable[DgOutput], season: str, year: int, hours: Ints) -> ClassShape:
@@ -285,7 +293,7 @@ def class_credit(shape: ClassShape, mri: MriHours | None, totals: DgTotals) -> C
     credit = ClassCredit(bool(totals.asset_count or totals.apart), *class_rmri(shape, mri), None, *sizes)
     # In a running system the shape may be a moment behind the totals.
     own = {name: class_credit(shape.with_own.get(name, shape), mri, each) for name, each in totals.with_own.items()}
-    return replace(credit, open_to=totals.open_to, with_own=own)
+    return replace(credit, open_to=totals.open_to, with_own=own, region_ratio=totals.region_ratio)
 
 
 @dataclass(frozen=True)
@@ -306,7 +314,8 @@ def adjustment(held: DgHolding, of_class: ClassCredit) -> Adjustment:
     winter evenings, there is no adjustment (ours).
     """
     own_ratio = held.dcap_mw / held.mcap_mw if held.mcap_mw else None
-    class_ratio = (of_class.dcap_mw or 0.0) / of_class.mcap_mw if of_class.mcap_mw else None
+    summed_ratio = (of_class.dcap_mw or 0.0) / of_class.mcap_mw if of_class.mcap_mw else None
+    class_ratio = of_class.region_ratio or summed_ratio
     factor = own_ratio / class_ratio if own_ratio is not None and class_ratio else 1.0
     if of_class.rmri is None:
         return Adjustment(own_ratio, class_ratio, factor, factor)

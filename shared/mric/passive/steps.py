@@ -13,7 +13,7 @@ from mric.passive import dg, ee
 from mric.passive.classes import ClassShape, DgHolding, Holdings, resource_holdings
 from mric.passive.dg import PV, DgCapability, DgOutput, DgTotals
 from mric.passive.technology import Member, class_totals, counted_for
-from mric.registry.built_in_steps import fleet_holds_adcrs, peak_forecast_mw
+from mric.registry.built_in_steps import peak_forecast_mw
 from mric.registry.findings import notes_of_assets
 from mric.registry.hour_steps import dg_hours, study_hours, study_look_back
 from mric.registry.membership import EE_CLASSES, sector_and_end_use
@@ -63,7 +63,11 @@ def members_of(context: StepContext, technology: str) -> list[Member]:
 
 
 def totals_of(context: StepContext, members: Sequence[Member], season: str) -> DgTotals:
-    return class_totals(members, season, context.value(dg_hours, season).profile_year if members else 0)
+    if not members:
+        return class_totals(members, season, 0)
+    when = context.value(dg_hours, season)
+    region_ratio = when.region_pv.ratio if when.region_pv and members[0].asset.technology == PV else None
+    return class_totals(members, season, when.profile_year, region_ratio)
 
 
 @step(lambda context: sorted(TECHNOLOGIES))
@@ -87,10 +91,7 @@ def shape_of(context: StepContext, members: Sequence[Member], season: str) -> Cl
         return ClassShape(hours, None, [NO_STUDY_LOAD])
     if members[0].asset.technology != PV:
         year = context.value(dg_hours, season).profile_year
-        outputs = [member.output for member in members]
-        if fleet_holds_adcrs(context):  # the case is then a part of the region
-            outputs = [dg.with_dcap_before_reads(output, season) for output in outputs]
-        return dg.metered_shape(outputs, season, year, hours)
+        return dg.metered_shape([member.output for member in members], season, year, hours)
     mcaps_mw = {member.asset: member.output.by_season[season].mcap_mw for member in members}
     btm_pv = {zone: context.series(BTM_PV, zone) for zone in {asset.zone for asset in mcaps_mw}}
     context.set_aside(dg.btm_pv_gaps(mcaps_mw, btm_pv, hours))

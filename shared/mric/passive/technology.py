@@ -82,12 +82,12 @@ def counted_for(
     ]
 
 
-def class_totals(members: Sequence[Member], season: str, year: int) -> DgTotals:
+def class_totals(members: Sequence[Member], season: str, year: int, region_ratio: float | None = None) -> DgTotals:
     """Returns a technology's totals, and those for each participant with an asset that is kept apart."""
 
     def totals_of(counted: list[Member]) -> DgTotals:
         sizes_mw = ((member.participant_id, member.output.by_season[season].mcap_mw) for member in counted)
-        totals = technology_totals([member.output.by_season[season] for member in counted])
+        totals = technology_totals([member.output.by_season[season] for member in counted], region_ratio)
         return replace(totals, open_to=disclosure.open_to(sizes_mw))
 
     apart = kept_apart(members, season, year)

@@ -1,14 +1,16 @@
 """These steps work out each season's sample days, top hours and study hours."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from mric.common.arrays import Ints
 from mric.common.calendar import WEEKDAY, WEEKEND, WINTER, SeasonYear, look_back
 from mric.common.notes import Note
 from mric.files.series import Series
 from mric.graph.step import StepContext, each_season, step
+from mric.reference.solar import likely_pv_shares
 from mric.registry import hours
-from mric.registry.built_in_steps import peak_forecast_mw, stand_in_notes, with_past_load
+from mric.registry.built_in_steps import fleet_holds_adcrs, peak_forecast_mw, stand_in_notes, with_past_load
 from mric.registry.hours import DgHours, SampleDay, StudyHours
 from mric.tables.accreditation import STUDY_LOAD
 from mric.tables.registry import SAMPLE_DAYS, SYSTEM_LOAD
@@ -61,7 +63,12 @@ def dg_hours(context: StepContext, season: str) -> DgHours:
     as_of = context.study().as_of
     # The profiles' year is the last whose end has load, and that may be in the winter under way.
     years = [*study_look_back(context, season), SeasonYear(WINTER, as_of.year - 1)]
-    return hours.pick_dg_hours(look_back_load(context, years), season, as_of, peak_forecast_mw(context, season))
+    load = look_back_load(context, years)
+    found = hours.pick_dg_hours(load, season, as_of, peak_forecast_mw(context, season))
+    if not fleet_holds_adcrs(context):
+        return found
+    latest = hours.load_in(load, look_back(season, as_of)[-1:])
+    return replace(found, region_pv=hours.pick_region_pv(latest, likely_pv_shares(season, latest.times)))
 
 
 @step(each_season)

@@ -17,6 +17,7 @@ from mric.tables.accreditation import STUDY_LOAD
 from mric.tables.schema import INTERVAL_START
 
 TOP_HOURS = 500
+SUNLIT_SHARE = 0.1  # of PV's MCap
 
 
 def are_impossible(hours: Ints, load_mw: Floats) -> Bools:
@@ -95,12 +96,30 @@ def profile_year(system_load_days: Ints, as_of: date) -> int:
 
 
 @dataclass(frozen=True)
+class RegionPv:
+    top: Ints  # the hours that set a PV asset's DCap
+    ratio: float | None  # the region's DCap ÷ MCap in them
+
+
+@dataclass(frozen=True)
 class DgHours:
     """DG assets are measured in these hours of a season."""
 
     top: Ints
     peak: dict[str, Ints]  # for each kind of passive resource
     profile_year: int
+    region_pv: RegionPv | None = None  # if the case is a part of the built-in region, and so is not a class itself
+
+
+def pick_region_pv(load: Series, likely_shares: Floats) -> RegionPv:
+    """Returns how the region's PV does in a season, given a row of its likely outputs for each hour of load (ours).
+
+    Only sunlit hours count. Among all the top hours the median is at dusk or in the dark, where it says more about the
+    region's assumed weather than about an array.
+    """
+    is_sunlit = np.median(likely_shares, axis=1) >= SUNLIT_SHARE
+    is_top = np.isin(load.times, top_load_hours(load.times[is_sunlit], load.values[is_sunlit]))
+    return RegionPv(load.times[is_top], float(np.median(likely_shares[is_top])) if is_top.any() else None)
 
 
 def pick_dg_hours(system_load: Series, season: str, as_of: date, peak_forecast_mw: float | None) -> DgHours:

@@ -139,6 +139,9 @@ LEAPING_ASSET = _passive.template(
 SPARSE_ASSET = _passive.template(
     "apart_from_class", "asset {asset} has too few reads in {year} to count in other participants' class profile"
 )
+FILLED_HOURS = _passive.note(
+    "filled_hours", "hours of the profile's year without a read take those of another year, or the asset's own mean"
+)
 MIXED_RESOURCE = _passive.note("mixed_resource", "it holds both EE and DG, and is accredited as the sum of its parts")
 NEW_ASSET_DCAP = _passive.note(
     "new_asset_dcap", "no read in the top hours, so DCap follows its technology's ratio to MCap"
