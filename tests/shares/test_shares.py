@@ -3,9 +3,10 @@
 import random
 from collections import Counter
 
+import numpy as np
 import pytest
 
-from mric.shares.rules import apportion
+from mric.shares.rules import Member, apportion, asset_shares
 from tests.shares.cases import AT_RISK, efficiency, hourly, lamp, portfolio, system
 from tests.support.cases import note_names, run
 from tests.support.markets import STUDY, market
@@ -139,3 +140,39 @@ def test_parts_add_up_and_stay_within_one_decimal_of_their_quota(seed):
     assert sum(map(millionths, parts)) == millionths(total)
     assert parts == pytest.approx([total * weight / sum(weights) for weight in weights], abs=1e-6)
     assert not any(part for part, weight in zip(parts, weights, strict=True) if not weight)
+
+
+def shared(mric_mw, *sites):
+    """Each site is its MCap, what it delivers, and what it could give, in the one hour at risk."""
+    members = [Member(str(at), mcap, np.array([gives]), np.array([can])) for at, (mcap, gives, can) in enumerate(sites)]
+    return list(asset_shares("D", mric_mw, members, np.ones(1), LOSSES).values())
+
+
+@pytest.mark.parametrize(
+    ("mric_mw", "sites", "expected_mw", "notes"),
+    [
+        (4, [(1, 1, 1), (9, 0.75, 9), (9, 0.25, 9)], [1.08, 2.19, 0.73], ["held_to_mcap", "", ""]),
+        (5, [(1, 1, 1), (2, 1, 2), (9, 0.5, 9)], [1.08, 2.16, 1.76], ["held_to_mcap", "", ""]),
+        (3, [(1, 1, 1), (9, 0, 2), (9, 0, 0)], [1.08, 1.92, 0], ["held_to_mcap", "shared_by_mcap", ""]),
+        (3, [(1, 1, 1), (9, 0, 0)], [1.08, 1.92], ["held_to_mcap", "shared_by_mcap"]),
+        (6, [(1, 1, 1), (3, 1, 3), (0, 0, 0)], [1.5, 4.5, 0], ["above_mcap", "above_mcap", ""]),
+    ],
+)
+def test_a_share_is_held_to_mcap_with_losses_and_the_others_take_the_excess(mric_mw, sites, expected_mw, notes):
+    found = shared(mric_mw, *sites)
+
+    assert [each.mric_mw for each in found] == expected_mw
+    assert ["".join(note.name for note in each.notes) for each in found] == notes
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_capped_shares_add_up_and_none_is_over_while_there_is_room(seed):
+    draw = random.Random(seed)
+    mcaps_mw = [draw.uniform(0.001, 3) for _ in range(draw.randint(1, 30))]
+    sites = [(mw, mw * draw.choice([0, 1, draw.random()]), mw * draw.choice([0, 1])) for mw in mcaps_mw]
+    mric_mw = round(sum(mcaps_mw) * LOSSES * draw.uniform(0.3, 0.999), 6)
+
+    found = [millionths(each.mric_mw) for each in shared(mric_mw, *sites)]
+
+    assert sum(found) == millionths(mric_mw)
+    assert all(0 <= own <= millionths(mw * LOSSES) for own, mw in zip(found, mcaps_mw, strict=True))

@@ -152,7 +152,8 @@ def assets_of(context: StepContext, resource: Resource, season: str) -> dict[str
     components, mri = _components(context, resource.resource_id, season), mri_hours(context.value(simulation, season))
     risk, shares = delivery.risk_by_time_of_day(mri) if mri else None, dict[str, AssetShare]()
     for name, members in groups.items():
-        shares |= rules.asset_shares(name, components.get(name, {}).get("mric_mw"), members, risk)
+        mric_mw = components.get(name, {}).get("mric_mw")
+        shares |= rules.asset_shares(name, mric_mw, members, risk, context.study().loss_factor)
     labels = estimate_notes(context)
     return {asset_id: share._replace(notes=[*share.notes, *labels]) for asset_id, share in shares.items()}
 

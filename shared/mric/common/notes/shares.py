@@ -11,6 +11,10 @@ NOT_YET_SHARED = _shares.note("no_share", "its resource's MRIC has not been shar
 SHARED_BY_MCAP = _shares.note(
     "shared_by_mcap", "it has shown no delivery in the hours at risk, and its share follows MCap"
 )
+HELD_TO_MCAP = _shares.note("held_to_mcap", "its share is held to its MCap, with losses")
+ABOVE_MCAP = _shares.note(
+    "above_mcap", "its share is above its MCap with losses, since the shares must add up to its DRR's MRIC"
+)
 NO_TRIAL_DAYS = _shares.note("no_trial_days", "no day without a dispatch has both a baseline and a read in those hours")
 
 GROUPS = (_shares,)
