@@ -9,6 +9,7 @@ import numpy as np
 from rich.table import Table
 
 from mric.common.calendar import PEAK_KINDS, SEASONS, SUMMER
+from mric.common.notes import split_notes
 from mric.common.notes.simulation import BUILT_IN_SYSTEM, ESTIMATE_SENTENCE
 from mric.scenarios.scenario import BASE
 from mric.scenarios.sweep_tables import SWEEP_ACCREDITATION, SWEEP_ADEQUACY, Sweep
@@ -76,6 +77,11 @@ def print_any_estimate(rows_of: RowsOf) -> None:
 def estimate_lines(adequacy: Iterable[ResultRow]) -> list[str]:
     """Returns a line if these seasons were simulated on the built-in system."""
     return [ESTIMATE_SENTENCE] if any(BUILT_IN_SYSTEM.name in (row["notes"] or "") for row in adequacy) else []
+
+
+def _own_notes(row: ResultRow) -> list[str]:
+    """Returns a row's notes, but for the built-in system's label, which has a line of its own."""
+    return [note for note in split_notes(row["notes"]) if not note.startswith(f"{BUILT_IN_SYSTEM.name}:")]
 
 
 def _calibration(adequacy: list[ResultRow]) -> dict[str, Figure]:
@@ -224,7 +230,7 @@ def _zonal_notes(rows_of: RowsOf) -> Iterator[str]:
     for table in (NETWORK_ADEQUACY, ZONAL_ADEQUACY, INTERFACE_USE, CAPACITY_ZONE_SUPPLY):
         subjects = defaultdict(list)
         for row in rows_of(table):
-            for note in row["notes"].split("; ") if row["notes"] else []:
+            for note in _own_notes(row):
                 subjects[note].append(" to ".join(row[key.name] for key in table.keys[1:]))
         for note, names in subjects.items():
             yield f"{note} ({', '.join(dict.fromkeys(names))})" if any(names) else note
@@ -312,7 +318,7 @@ def _notes(rows: Iterable[ResultRow]) -> list[str]:
     """Returns each note once, with the season if it is not about both."""
     seasons: dict[str, set[str]] = {}
     for row in rows:
-        for note in filter(None, (row["notes"] or "").split("; ")):
+        for note in _own_notes(row):
             about = "" if row["zone"] == SYSTEM_ZONE or note in seasons else f"{row['zone']}: "
             seasons.setdefault(about + note, set()).add(row["season"])
     return [f"Note{f' ({min(some)})' if len(some) < len(SEASONS) else ''}: {note}" for note, some in seasons.items()]

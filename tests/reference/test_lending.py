@@ -15,6 +15,7 @@ from mric.common.faults import BadInput
 from mric.common.packing import digest
 from mric.explain.advice import advise
 from mric.explain.explanation import explain
+from mric.explain.values import values
 from mric.files.case import read_case
 from mric.graph.memory import MemoryContext
 from mric.market.steps.supply import capacities
@@ -25,9 +26,11 @@ from mric.registry.hour_steps import look_back_notes, sample_days, system_load
 from mric.scenarios.scenario import Scenario
 from mric.scenarios.variant import variant
 from mric.scenarios.what_if import what_if
+from mric.shares.prices import Prices
 from mric.study import parse_study
 from mric.synthetic.new_england import write_new_england_case
 from mric.tables.accreditation import ACCREDITATION, ADEQUACY, CLASSES, COMPONENTS, STUDY_LOAD, Unit, WeatherYear
+from mric.tables.catalog import RESULT_TABLES
 from tests.support.built_in import SYSTEM, owners_case, owners_tables
 from tests.support.cases import note_names, series, warnings
 
@@ -57,6 +60,30 @@ def test_every_result_is_labelled_an_estimate(alone):
     assert all("estimated MRIC" in season.summary for season in explain(alone.context, "R").seasons)
     for answer in (advise(alone.context, "ON"), what_if(alone.context, {})):
         assert any("These are estimates" in note for note in answer.notes)
+
+
+def test_every_table_with_notes_has_the_label_once_in_each_row(tmp_path):
+    study = f"{SYSTEM}\n[zonal]\nenabled = true\n[market]\nauction = true\nnet_cone = 9000\nstarting_price = 16000"
+    own = owners_tables()
+    strays = {
+        "dras": [*own["dras"], "LOOSE,2025-05-01,GONE"],
+        "drrs": [*own["drrs"], "GONE,2030-05-01,R"],
+        "ee_measures": [*own["ee_measures"], "LATE,ON,residential,hvac,1,1,2040-01-01"],
+    }
+    results = accredit(read_case(owners_case(tmp_path, study, samples=8, **strays)), workers=1)
+    worth = values(results.context, Prices(1000, 1000))
+
+    tables = {table.name: list(results.rows(table)) for table in RESULT_TABLES.values()}
+    tables |= {"resource_values": worth.resources, "site_values": worth.sites}
+    counts = {
+        name: {(row["notes"] or "").count("built_in_system") for row in rows}
+        for name, rows in tables.items()
+        if rows and "notes" in rows[0]
+    }
+
+    assert counts.pop("baseline_quality") == {0}
+    assert counts == {name: {1} for name in counts}
+    assert {"shortfall_events", "deliverability", "demand_curves", "auction_awards", "zonal_adequacy"} <= {*counts}
 
 
 def test_the_written_example_with_the_owners_tables_gives_the_very_same_rows(alone, tmp_path):

@@ -20,6 +20,7 @@ from mric.common.notes import (
     Note,
     join_notes,
 )
+from mric.common.notes.simulation import BUILT_IN_SYSTEM
 from mric.common.packing import digest
 from mric.study import Study
 from mric.tables.accreditation import ADEQUACY, MRI_HOURS, RISK_BY_HOUR, RISK_BY_YEAR, RISK_QUANTILES, SHORTFALL_EVENTS
@@ -153,14 +154,14 @@ def _mri_hour_rows(season: str, run: Simulation) -> Iterator[ResultRow]:
 
 
 def _event_rows(season: str, run: Simulation) -> Iterator[ResultRow]:
-    risk = run.outcome.risk
+    risk, labels = run.outcome.risk, [note for note in run.notes if note == BUILT_IN_SYSTEM]
     yield SHORTFALL_EVENTS.row(
         season=season,
         **estimate_columns("events", "events_se", risk.events),
         **estimate_columns("duration_hours", "duration_se", risk.event_hours),
         **estimate_columns("unserved_mwh", "unserved_se", risk.event_mwh),
         **estimate_columns("depth_mw", "depth_se", risk.event_depth_mw),
-        notes=join_notes([] if risk.events.value else [NO_EVENTS]),
+        notes=join_notes([*([] if risk.events.value else [NO_EVENTS]), *labels]),
         simulation_id=run.simulation_id,
     )
 

@@ -28,6 +28,7 @@ from mric.comparison.subjects import (
 )
 from mric.graph.step import StepContext, each_season, step
 from mric.passive.steps import dg_shape, ee_shape
+from mric.registry.built_in_steps import labelled
 from mric.registry.membership import EE_CLASSES, dg_class, unit_class
 from mric.study import PERTURBATION, STUDY_FILE
 from mric.study.market import PERFECT
@@ -65,7 +66,7 @@ def methods(context: StepContext, season: str) -> list[ResultRow]:
         except TooManyShortDays:
             message = f"{season} has too many short days to compare methods on; lower samples, or calibrate the case"
             raise BadInput(Fault(message, file=STUDY_FILE)) from None
-    return [
+    rows = [
         METHODS.row(
             season=season,
             kind=key[0],
@@ -85,6 +86,7 @@ def methods(context: StepContext, season: str) -> list[ResultRow]:
         )
         for key, subject in subjects.items()
     ]
+    return labelled(context, rows)
 
 
 def check_comparison(context: StepContext, season: str) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from mric.accreditation.rules import sellable_mw
 from mric.accreditation.steps import accreditation, asset_capability
 from mric.common.calendar import SEASONS
+from mric.common.notes import merge_notes
 from mric.graph.step import StepContext
 from mric.passive.steps import dg_outputs
 from mric.registry.membership_steps import dg_asset_on, dra_on
@@ -132,10 +133,6 @@ def _figures(mrics_mw: Sequence[Figures], qcs_mw: Sequence[Figures], prices: Pri
     )
 
 
-def _notes_of_seasons(notes: Sequence[str | None]) -> str | None:
-    return "; ".join(dict.fromkeys(filter(None, notes))) or None
-
-
 def _qcs_mw(rows: Sequence[ResultRow]) -> list[float | None]:
     return [row["qc_mw"] and max(row["qc_mw"], 0.0) for row in rows]  # a store that charges on peak sells nothing
 
@@ -151,7 +148,7 @@ def site_rows(context: StepContext, resource: Resource, sites: Sequence[Site], p
     for site, figures in zip(sites, priced, strict=True):
         keys = {"resource_id": resource.resource_id, "kind": site.kind, "id": site.id}
         owners = {"participant_id": resource.participant_id, "customer_id": site.customer_id}
-        yield keys | owners | figures | {"notes": _notes_of_seasons([each.notes for each in site.seasons])}
+        yield keys | owners | figures | {"notes": merge_notes(*(each.notes for each in site.seasons))}
 
 
 def values(context: StepContext, prices: Prices, participant_id: str | None = None) -> Values:
@@ -161,6 +158,6 @@ def values(context: StepContext, prices: Prices, participant_id: str | None = No
         rows = context.value(accreditation, resource.resource_id).rows
         (figures,) = _figures([[row["mric_mw"]] for row in rows], [[qc_mw] for qc_mw in _qcs_mw(rows)], prices)
         keys = {"resource_id": resource.resource_id, "participant_id": resource.participant_id}
-        found.resources.append(keys | figures | {"notes": _notes_of_seasons([row["notes"] for row in rows])})
+        found.resources.append(keys | figures | {"notes": merge_notes(*(row["notes"] for row in rows))})
         found.sites.extend(site_rows(context, resource, list(sites_of(context, resource)), prices))
     return found

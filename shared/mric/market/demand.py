@@ -231,6 +231,7 @@ class SeasonDemand:
     zones: dict[str, ZoneDemand]  # the system first, and each capacity zone after its parent
     pricing: Pricing  # empty if the system has no curve
     fuels: dict[str, FuelDemand]
+    labels: tuple[Note, ...] = ()  # the notes that every row has
 
     def as_sold(self, area: ZoneDemand | FuelDemand) -> Demand | None:
         """Returns the demand that the auction clears against."""

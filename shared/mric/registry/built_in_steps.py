@@ -3,11 +3,11 @@
 Settlement is real money, so it reads neither the built-in `system_load` nor the built-in peak forecasts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from mric.common.calendar import SeasonYear, in_season_years
 from mric.common.clock import local_days
-from mric.common.notes import Note
+from mric.common.notes import Note, join_notes, merge_notes
 from mric.common.notes.simulation import BUILT_IN_SYSTEM, ESTIMATE_SENTENCE, STAND_IN_DAYS
 from mric.files.series import Series
 from mric.graph.step import StepContext
@@ -16,6 +16,7 @@ from mric.reference.system import REGION_ADCRS, new_england
 from mric.registry.load_validation import LEAST_SYSTEM_LOAD_MW
 from mric.tables.accreditation import Unit
 from mric.tables.registry import BUILT_IN_PREFIX
+from mric.tables.schema import ResultRow
 
 LEAST_OWN_SHARE = 0.9  # of a season's hours: a case that has them has the season's highest days
 
@@ -32,6 +33,12 @@ def is_lent_unit(context: StepContext, unit_id: str) -> bool:
 def estimate_notes(context: StepContext) -> list[Note]:
     """Returns the label of a result that rests on the built-in system, whether by the setting or written out."""
     return [BUILT_IN_SYSTEM] if context.study().system or fleet_holds_adcrs(context) else []
+
+
+def labelled(context: StepContext, rows: Iterable[ResultRow]) -> list[ResultRow]:
+    """Returns rows that have a `notes` column, each with any such label."""
+    label = join_notes(estimate_notes(context))
+    return [row | {"notes": merge_notes(row["notes"], label)} if label else row for row in rows]
 
 
 def estimate_sentences(context: StepContext) -> list[str]:

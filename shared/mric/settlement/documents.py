@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from mric.common.calendar import SEASONS
 from mric.common.faults import BadInput, Fault
+from mric.common.notes import split_notes
 from mric.common.progress import Progress, silent
 from mric.common.rounding import exact, total
 from mric.files.swap import replacing_files
@@ -84,7 +85,7 @@ def _breaches(breaches: Sequence[ResultRow]) -> list[str]:
 
 
 def note_sentences(notes: str | None) -> list[str]:
-    return [note.partition(": ")[2] for note in re.split(r"; (?=\w+: )", notes)] if notes else []
+    return [note.partition(": ")[2] for note in split_notes(notes)]
 
 
 def _notes(lines: Sequence[ResultRow]) -> list[str]:

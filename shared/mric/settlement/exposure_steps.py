@@ -16,6 +16,7 @@ from mric.common.notes import settlement as notes
 from mric.common.rounding import ZERO, exact
 from mric.graph.step import StepContext
 from mric.passive.steps import holdings
+from mric.registry.built_in_steps import estimate_notes
 from mric.registry.hour_steps import study_hours
 from mric.registry.membership import DG_CLASSES
 from mric.registry.membership_steps import resource_or_unit
@@ -45,6 +46,7 @@ def _exposure_of(context: StepContext, plan: PlannedObligation) -> Exposure:
     """Fills in a row as far as the case allows, with a note that says why the rest is undefined."""
     name, study, rulebook = plan.resource_id, context.study(), rulebook_of(context)
     row = Exposure(plan.season, plan.plan, owner_of(context, name).participant_id, plan.balancing_ratio)
+    row = row.with_notes(*estimate_notes(context))
     if (subject := resource_or_unit(context, name)) is None:
         return row._replace(cso_mw=plan.cso_mw).with_notes(notes.UNKNOWN_RESOURCE)
     run, accredited = context.value(simulation, plan.season), context.value(accreditation, name).rows

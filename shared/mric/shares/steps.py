@@ -15,7 +15,7 @@ from mric.active.steps import dra_performance, dra_reads, drr_days
 from mric.common import clock, notes
 from mric.common.arrays import Floats
 from mric.common.calendar import SEASONS, SUMMER, SeasonYear, in_season
-from mric.common.notes import Note, join_notes
+from mric.common.notes import Note, join_notes, merge_notes
 from mric.common.notes.shares import (
     EXPIRED_MEASURE,
     IN_NO_RESOURCE,
@@ -28,7 +28,7 @@ from mric.files.series import Series
 from mric.graph.step import WHOLE_TABLE, Step, StepContext, each_season, step
 from mric.passive import ee
 from mric.passive.steps import asset_holding, dg_outputs
-from mric.registry.built_in_steps import estimate_notes
+from mric.registry.built_in_steps import estimate_notes, labelled
 from mric.registry.hour_steps import dg_hours, study_look_back
 from mric.registry.membership import dg_class, ee_class
 from mric.registry.membership_steps import (
@@ -176,16 +176,16 @@ def with_share(row: ResultRow, share: AssetShare | Note) -> ResultRow:
     """Returns a row of `asset_capability` with the asset's share, or with the reason that it has none."""
     why = [share] if isinstance(share, Note) else share.notes
     figures = {} if isinstance(share, Note) else {"mric_mw": share.mric_mw, "delivery_mw": share.delivery_mw}
-    return ASSETS.row(**row | figures | {"notes": "; ".join(filter(None, (row["notes"], join_notes(why)))) or None})
+    return ASSETS.row(**row | figures | {"notes": merge_notes(row["notes"], join_notes(why))})
 
 
 @step(assets_in_service, {ASSETS: lambda _, rows: rows})
 def asset_share(context: StepContext, asset_id: str) -> list[ResultRow]:
     rows = context.value(asset_capability, asset_id)
     if (resource := _resource_of_asset(context, asset_id)) is None:
-        return [with_share(row, IN_NO_RESOURCE) for row in rows]
+        return labelled(context, (with_share(row, IN_NO_RESOURCE) for row in rows))
     shares = context.value(resource_shares, resource.resource_id)
-    return [with_share(row, shares[row["season"]].get(asset_id, NOT_YET_SHARED)) for row in rows]
+    return labelled(context, (with_share(row, shares[row["season"]].get(asset_id, NOT_YET_SHARED)) for row in rows))
 
 
 class MeasureShare(NamedTuple):
@@ -209,24 +209,25 @@ def measures_of(context: StepContext, resource_id: str, season: str) -> dict[str
     resource, as_of = find_resource(context, resource_id), context.study().as_of
     is_passive, holder = (resource.kind != ADCR, resource.participant_id) if resource else (False, None)
     shares, counted = {}, defaultdict[str, dict[str, float]](dict)
+    label = join_notes(estimate_notes(context))
+    not_counted = {status: merge_notes(why, label) for status, why in _NOT_COUNTED.items()}
     for measure in context.rows(EeMeasure, "resource_id", resource_id):
         name = ee_class(measure.sector, measure.end_use)
         if (status := ee.status(measure, season, as_of)) == ee.COUNTS:
             counted[name][measure.measure_id] = measure.drv_mw(season)
         else:
-            shares[measure.measure_id] = MeasureShare(resource_id, name, 0.0, 0.0, 0.0, _NOT_COUNTED[status], holder)
+            shares[measure.measure_id] = MeasureShare(resource_id, name, 0.0, 0.0, 0.0, not_counted[status], holder)
     components = _components(context, resource_id, season) if is_passive and counted else {}
     lacking = {
         "mcap_mw": None,
         "mric_mw": None,
         "notes": join_notes([NOT_YET_SHARED if is_passive else IN_NO_RESOURCE]),
     }
-    label = join_notes(estimate_notes(context))
     for name, drvs_mw in counted.items():
         whole = components.get(name, lacking)
         parts_mw = (rules.apportion(whole[column], list(drvs_mw.values())) for column in ("mcap_mw", "mric_mw"))
         for (measure_id, drv_mw), mcap_mw, mric_mw in zip(drvs_mw.items(), *parts_mw, strict=True):
-            why = whole["notes"] if mric_mw is None else label
+            why = merge_notes(whole["notes"], label) if mric_mw is None else label
             shares[measure_id] = MeasureShare(resource_id, name, rounded(drv_mw), mcap_mw, mric_mw, why, holder)
     return shares
 

@@ -12,6 +12,7 @@ from mric.active.profiles import DrrProfile
 from mric.common.faults import BadInput, Fault, quote
 from mric.common.notes import LIMITS_DISAGREE, NO_SHORT_HOURS, NO_STANDARD_ERROR, OWN_INTERFACE, SPREAD_ROWS, join_notes
 from mric.graph.step import Step, StepContext, each_season, step
+from mric.registry.built_in_steps import labelled
 from mric.tables.accreditation import STUDY_LOAD, Unit
 from mric.tables.registry import ADCR, Resource
 from mric.tables.schema import ResultRow
@@ -97,9 +98,9 @@ def zonal_adequacy(context: StepContext, season: str) -> ZonalRows:
     notes = [SPREAD_ROWS] if case.has_spread_rows else []
     notes += [OWN_INTERFACE(zone=quote(row.from_zone)) for row in interfaces if row.from_zone == row.to_zone]
     return ZonalRows(
-        [NETWORK_ADEQUACY.row(**shared, **index_columns(outcome.whole, notes))],
-        list(_zone_rows(case.system, outcome, shared)),
-        list(_interface_rows(interfaces, outcome, shared)),
+        labelled(context, [NETWORK_ADEQUACY.row(**shared, **index_columns(outcome.whole, notes))]),
+        labelled(context, _zone_rows(case.system, outcome, shared)),
+        labelled(context, _interface_rows(interfaces, outcome, shared)),
     )
 
 
@@ -156,7 +157,7 @@ def capacity_zone_supply(context: StepContext, season: str) -> list[ResultRow]:
                 simulation_id=case.run.simulation_id,
             )
         )
-    return rows
+    return labelled(context, rows)
 
 
 def _shift_rows(season: str, curves: dict[str, ExtraMriCurve]) -> Iterator[ResultRow]:

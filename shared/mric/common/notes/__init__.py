@@ -3,6 +3,7 @@
 A note's name is for programs, and never changes. Several notes share a name where they give reasons for one thing.
 """
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -33,6 +34,16 @@ class NoteTemplate:
 def join_notes(notes: Iterable[Note]) -> str | None:
     """Returns the text of a `notes` column, with each note once, or None if there is no note."""
     return "; ".join(f"{note.name}: {note.text}" for note in dict.fromkeys(notes)) or None
+
+
+def split_notes(cell: str | None) -> list[str]:
+    """Returns each `name: sentence` of a `notes` column. A sentence may hold a semicolon of its own."""
+    return re.split(r"; (?=\w+: )", cell) if cell else []
+
+
+def merge_notes(*cells: str | None) -> str | None:
+    """Returns the text of one `notes` column from those of several, with each note once."""
+    return "; ".join(dict.fromkeys(note for cell in cells for note in split_notes(cell))) or None
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from mric.market.demand import overlaps
 from mric.market.prices import why_no_prices
 from mric.market.steps.curves import cone_unit, demand_curves
 from mric.market.steps.supply import capacities, is_auction_held, priced_season
+from mric.registry.built_in_steps import labelled
 from mric.registry.hour_steps import study_hours
 from mric.study import STUDY_FILE
 from mric.study.market import PERFECT
@@ -95,7 +96,8 @@ def auction(context: StepContext, season: str) -> AuctionRows:
     if demand is None or demand.pricing.voll is None:
         notes = [NO_STUDY_LOAD] if demand is None else demand.pricing.notes or demand.zones[SYSTEM_ZONE].notes
         shared = {"season": season, "simulation_id": demand and demand.simulation_id}
-        return AuctionRows([AUCTION_PRICES.row(**shared, zone=SYSTEM_ZONE, notes=join_notes(notes), open_to=ALL)])
+        row = AUCTION_PRICES.row(**shared, zone=SYSTEM_ZONE, notes=join_notes(notes), open_to=ALL)
+        return AuctionRows(labelled(context, [row]))
 
     reference_rmri = rmri_of_reference(reference, held, season)
     sellers = [as_seller(capacity, offers[name], demand) for name, capacity in held.items()]
@@ -107,6 +109,5 @@ def auction(context: StepContext, season: str) -> AuctionRows:
     ]
     notes = [IN_TRANSITION(year=year)] if (year := context.study().transition_year) else []
     cleared = Cleared(season, demand, reference or PERFECT, reference_rmri, clearing, sales, notes)
-    return AuctionRows(
-        *map(list, (cleared.price_rows(), cleared.award_rows(), cleared.block_rows(), cleared.fuel_rows()))
-    )
+    tables = cleared.price_rows(), cleared.award_rows(), cleared.block_rows(), cleared.fuel_rows()
+    return AuctionRows(*(labelled(context, rows) for rows in tables))

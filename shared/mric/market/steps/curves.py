@@ -14,6 +14,7 @@ from mric.market.demand import Demand, FuelDemand, SeasonDemand, ZoneDemand, sys
 from mric.market.prices import BasisSeason, Pricing, pricing
 from mric.market.steps.fuels import fuel_demands
 from mric.market.steps.supply import capacities, priced_season, scaled_supplies
+from mric.registry.built_in_steps import estimate_notes
 from mric.tables.accreditation import Unit
 from mric.tables.market import DEMAND_CURVES, FUEL_CURVES, REQUIREMENTS
 from mric.tables.schema import SYSTEM_ZONE, ResultRow
@@ -36,7 +37,7 @@ def _requirement_rows(season: str, found: SeasonDemand | None) -> Iterator[Resul
             voll=found.pricing.voll,
             net_cone=found.pricing.net_cone,
             starting_price=found.pricing.starting_price,
-            notes=join_notes([*zone.notes, *found.pricing.notes]),
+            notes=join_notes([*zone.notes, *found.pricing.notes, *found.labels]),
             simulation_id=found.simulation_id,
             open_to=zone.open_to,
             **_requirement_columns(zone),
@@ -78,7 +79,7 @@ def _points(found: SeasonDemand, area: ZoneDemand | FuelDemand) -> Iterator[Resu
             "mric_mw": demand.quantity_mric_mw(point.scale),
             "mric_mri_hours": point.mri_hours,
             "mric_price": mric and mric.price[at],
-            "notes": join_notes([*filter(None, [point.note]), *why_no_prices]),
+            "notes": join_notes([*filter(None, [point.note]), *why_no_prices, *found.labels]),
             "open_to": area.open_to,
             "simulation_id": found.simulation_id,
         }
@@ -158,11 +159,12 @@ def demand_curves(context: StepContext, season: str) -> SeasonDemand | None:
     study, held = context.study(), capacities(context, season).values()
     system, settings = system_demand(scaled, held, study.loss_factor), study.season(season)
     system = replace(system, tie_benefits_mw=settings.tie_benefits_mw, op4_relief_mw=settings.op4_relief_mw)
+    labels = tuple(estimate_notes(context))
     if not study.calibrate:
         system.notes.append(NOT_CALIBRATED)
     if system.demand is None:
         alone = _with_readers({SYSTEM_ZONE: system}, held, ALL)
-        return SeasonDemand(scaled.simulation_id, alone, Pricing(None, None, None, None, []), {})
+        return SeasonDemand(scaled.simulation_id, alone, Pricing(None, None, None, None, []), {}, labels)
 
     basis, price_readers = _price_basis(context)
     prices = pricing(study.market, priced_season(context), basis)
@@ -170,5 +172,5 @@ def demand_curves(context: StepContext, season: str) -> SeasonDemand | None:
         system.notes.append(CAPPED_AT_REQUIREMENT)
     zones = {SYSTEM_ZONE: system} | zonal_demands(context.value(zone_shifts, season), held)
     priced = {name: replace(zone, demand=zone.demand and zone.demand.priced(prices)) for name, zone in zones.items()}
-    found = SeasonDemand(scaled.simulation_id, _with_readers(priced, held, price_readers), prices, {})
+    found = SeasonDemand(scaled.simulation_id, _with_readers(priced, held, price_readers), prices, {}, labels)
     return replace(found, fuels=_fuels(context.value(fuel_demands, season), found, held))

@@ -21,6 +21,7 @@ from mric.market.deliverability import (
     is_summer_afternoon,
     rule_of_368_hours,
 )
+from mric.registry.built_in_steps import labelled
 from mric.registry.membership import unit_class
 from mric.tables.accreditation import PROFILES, Unit
 from mric.tables.market import CIR_SCHEDULE, DELIVERABILITY, ClassRating, UnitEford
@@ -57,7 +58,7 @@ def deliverability(context: StepContext, season: str) -> DeliverabilityRows:
                 **older,
             )
         )
-    return rows
+    return DeliverabilityRows(labelled(context, rows.units), rows.schedule)
 
 
 def _afternoons(context: StepContext, unit: Unit, season: str, notes: list[Note]) -> ResultRow:
