@@ -45,9 +45,11 @@ def test_an_hour_without_a_dispatch_takes_the_nearest_with_one(tmp_path):
 
 def test_a_site_that_is_closed_in_the_hour_at_risk_gets_nothing_for_an_audit_at_noon(tmp_path):
     reads = hourly("A", {}, 5, minutes=60) + hourly("B", dict.fromkeys(range(8, 17), 5), minutes=60)
-    result = run(tmp_path, **portfolio({"A": {12: 2}, "B": {12: 2}}, meter_reads=reads))
+    result = run(tmp_path / "room", **portfolio({"A": {10: 5, 12: 2}, "B": {10: 0, 12: 2}}, meter_reads=reads))
+    full = run(tmp_path / "full", **portfolio({"A": {12: 3}, "B": {12: 2}}, meter_reads=reads))
 
     assert shares(result) == pytest.approx({"A": 4 * LOSSES, "B": 0})
+    assert shares(full) == pytest.approx({"A": 3 * LOSSES, "B": 1 * LOSSES})  # but for what A's MCap cannot hold
 
 
 def test_delivery_in_an_hour_that_the_drr_does_not_offer_earns_nothing(tmp_path):
@@ -77,7 +79,12 @@ def test_an_undefined_mric_gives_undefined_shares_and_a_site_without_mcap_zero(t
 
 def test_generators_share_by_dcap_in_the_hours_that_they_run(tmp_path):
     """MORNING has the largest DCap, and has never run in the evening. IDLE ran for one hour."""
-    output = {"A": ({}, 3), "B": ({3: 8}, 1), "MORNING": (dict.fromkeys(range(16), 9), 0), "IDLE": ({AT_RISK: 2}, 0)}
+    output = {
+        "A": ({3: 8}, 3),
+        "B": ({3: 8}, 1),
+        "MORNING": (dict.fromkeys(range(16), 9), 0),
+        "IDLE": ({AT_RISK: 2}, 0),
+    }
     result = run(
         tmp_path,
         **system(),
