@@ -1,6 +1,7 @@
 """A command prints its results on standard output, and its progress, warnings and errors on standard error."""
 
 import math
+import re
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,11 +19,13 @@ from rich.table import Column, Table
 
 from mric.common.faults import Fault, grouped_faults
 from mric.common.progress import Progress
+from mric.common.rounding import mw_decimals
 
 MOST_SHOWN_ALIKE = 20
 MOST_FILES_ALIKE = 3
 MOST_LISTED = 12
 UNDEFINED = "n/a"
+_IN_MW = re.compile(r"(_mw| MW)$|^(MCap|MRIC) ")
 STANDARD_ERROR = "± is one standard error."
 PROPOSAL = "The rules for demand resources are ISO New England's proposal, not yet its tariff."
 
@@ -99,12 +102,25 @@ def with_error(value: float | None, error: float | None = None, decimals: int = 
     return f"{value:,.{decimals}f} ± {max(error, 10**-decimals):,.{decimals}f}"
 
 
+def mw_with_error(mw: float | None, error_mw: float | None = None) -> str:
+    return with_error(mw, error_mw, mw_decimals(mw))
+
+
+def error_of(mw: float | None, error_mw: float | None) -> str:
+    """Returns an error alone, in the decimals of the MW that it is of. One above zero is never shown as zero."""
+    decimals = mw_decimals(mw)
+    return with_error(error_mw and max(error_mw, 10**-decimals), None, decimals)
+
+
 def signed(change: float | None, error: float | None = None, decimals: int = 3) -> str:
     return "+" * bool(change and change > 0) + with_error(change, error, decimals)
 
 
 def figure_of(row: Row, figure: Figure) -> str:
-    return with_error(row[figure[0]], row[figure[2]] if len(figure) == 3 else None, figure[1])
+    name, decimals = figure[:2]
+    if decimals == 3 and name.endswith("_mw"):  # a figure that is shown to the kW may be of only a few
+        decimals = mw_decimals(row[name])
+    return with_error(row[name], row[figure[2]] if len(figure) == 3 else None, decimals)
 
 
 def new_table(title: str, labels: Iterable[str], figures: Iterable[str], rows: Iterable[Iterable[str]] = ()) -> Table:
@@ -128,7 +144,14 @@ def rows_table(title: str, rows: Iterable[Row], labels: Mapping[str, str], figur
 
 def values_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
     """Returns a table of plain values. A column with any text in it is set to the left."""
-    texts = ([with_error(cell) if isinstance(cell, float | None) else str(cell) for cell in row] for row in rows)
+    decimals = [
+        mw_decimals(*(cell for row in rows if isinstance(cell := row[at], float))) if _IN_MW.search(name) else 3
+        for at, name in enumerate(columns)
+    ]
+    texts = (
+        [with_error(c, None, d) if isinstance(c, float | None) else str(c) for c, d in zip(row, decimals, strict=True)]
+        for row in rows
+    )
     table = new_table(title, [], columns, texts)
     for at, column in enumerate(table.columns):
         column.justify = "left" if any(isinstance(row[at], str) for row in rows) else "right"

@@ -15,6 +15,8 @@ from mric_cli.console import (
     PROPOSAL,
     STANDARD_ERROR,
     display,
+    error_of,
+    mw_with_error,
     new_table,
     print_json,
     print_tables,
@@ -22,7 +24,6 @@ from mric_cli.console import (
     say,
     show_faults,
     values_table,
-    with_error,
 )
 from mric_cli.options import AsJson, OneSeason, Samples, Seed, read_with_settings, with_groups, with_warnings
 from mric_cli.system.control import running_system
@@ -126,7 +127,7 @@ def what_if(
         ),
     ],
     asking: Asking,
-    resimulate: Annotated[bool, typer.Option("--resimulate", help="Simulate again, on the same draws.")] = False,
+    resimulate: Annotated[bool, typer.Option("--resimulate", help="Simulate again, on mostly the same draws.")] = False,
 ) -> None:
     """Show what some changed rows would do to the accreditation. Nothing is stored."""
     from mric.files.records import decode_json
@@ -188,9 +189,10 @@ def _print_explanation(found: "model.Explanation", full: bool) -> None:
 
 def _print_season(season: "model.SeasonExplanation", full: bool) -> None:
     marks = [mark for mark, holds in (("preview", season.preview), ("provisional", season.provisional)) if holds]
-    heading = f"{season.season.title()}: MRIC {with_error(season.mric_mw, season.mric_se_mw)}"
+    heading = f"{season.season.title()}: MRIC {mw_with_error(season.mric_mw, season.mric_se_mw)}"
     heading += " MW" * (season.mric_mw is not None)
-    heading += f", and ± {season.mric_weather_se_mw:,.3f} from the weather" if season.mric_weather_se_mw else ""
+    if season.mric_weather_se_mw:
+        heading += f", and ± {error_of(season.mric_mw, season.mric_weather_se_mw)} from the weather"
     display(f"\n{heading}{''.join(f' ({mark})' for mark in marks)}", style="bold")
     display(season.summary + (f"\nNotes: {season.notes}" if season.notes else "") + "\n")
     if season.waterfall:
@@ -251,7 +253,7 @@ def _print_what_if(found: "WhatIf") -> None:
 def _print_advice(found: "model.Advice") -> None:
     display(f"Advice for {found.resource_id}\n", style="bold")
     for rank, item in enumerate(found.items, start=1):
-        gain = f"+{item.gain_mw:,.3f} MW in {item.season}, to {item.mric_after_mw:,.3f} MW"
+        gain = f"+{mw_with_error(item.gain_mw)} MW in {item.season}, to {mw_with_error(item.mric_after_mw)} MW"
         display(f"{rank}. {item.title}: {gain}", style="bold")
         display(f"{item.text}\n[{item.source}]\n")
     display("\n".join(found.notes if found.items else ["Nothing that was tried would raise it.", *found.notes[1:]]))

@@ -35,7 +35,9 @@ from mric_cli.console import (
     UNDEFINED,
     Figure,
     display,
+    error_of,
     figure_of,
+    mw_with_error,
     new_table,
     print_tables,
     rows_table,
@@ -109,7 +111,7 @@ def _by_kind(rows: list[ResultRow]) -> Table:
         groups[row["season"], row["kind"] not in DEMAND_KINDS, row["kind"]].append(row)
     for (season, _, kind), group in sorted(groups.items()):
         known = [[row[name] for row in group if row[name] is not None] for name in ("mcap_mw", "mric_mw")]
-        totals = [f"{sum(values):,.3f}" if values else UNDEFINED for values in known]
+        totals = [mw_with_error(sum(values)) if values else UNDEFINED for values in known]
         table.add_row(season, kind, str(len(group)), *totals, str(len(group) - len(known[1]) or ""))
     return table
 
@@ -130,8 +132,8 @@ def _largest_resources(rows: list[ResultRow]) -> Table:
         cells = [
             (
                 with_error(row["rmri"]),
-                with_error(row["mric_mw"], row["mric_se_mw"]),
-                with_error(row.get("mric_weather_se_mw")),
+                mw_with_error(row["mric_mw"], row["mric_se_mw"]),
+                error_of(row["mric_mw"], row.get("mric_weather_se_mw")),
             )
             for row in seasons
         ]
@@ -248,7 +250,7 @@ def print_sweep(comparison: Sweep, out: Path) -> None:
         print_tables((_scenarios(season, rows, by_scenario), _movers(season, by_scenario)))
     print_tables(
         [],
-        f"{STANDARD_ERROR} Changes are from {BASE}, the case as it stands, on the same draws.",
+        f"{STANDARD_ERROR} Changes are from {BASE}, the case as it stands, on mostly the same draws.",
         *estimate_lines(adequacy),
         PROPOSAL,
         f"Result tables of {len(names)} scenarios, and the tables across them, are in {out}",
@@ -294,7 +296,7 @@ def _moves(base: list[ResultRow], rows: list[ResultRow]) -> Iterator[tuple[float
     """Yields how far each resource moved, and its line. One that came or went moved by all that it has."""
     gone = {row["resource_id"]: row["mric_mw"] for row in base}
     for row in rows:
-        name, mric = row["resource_id"], with_error(row["mric_mw"], row["mric_se_mw"])
+        name, mric = row["resource_id"], mw_with_error(row["mric_mw"], row["mric_se_mw"])
         if name not in gone:
             yield row["mric_mw"] or 0, (name, mric, "new")
         elif change_mw := row["mric_change_mw"]:

@@ -175,8 +175,8 @@ def _mric_step(season: ResourceSeason, loss_factor: float | None, source: str) -
     else:
         losses = "" if loss_factor is None else f" × {loss_factor:g} for losses"
         text = (
-            f"rMRI is its mean output in the MRI hours, as a share of MCap. MRIC = {row['mcap_mw']:,.3f} MW × "
-            f"{row['rmri']:.4f}{losses} = {row['mric_mw']:,.3f} MW."
+            f"rMRI is its mean output in the MRI hours, as a share of MCap. MRIC = {mw(row['mcap_mw'])} × "
+            f"{row['rmri']:.4f}{losses} = {mw(row['mric_mw'])}."
         )
     if (year := season.context.study().transition_year) and row["sellable_mw"] is not None:
         text += (

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mric.common.rounding import mw_decimals
 from mric.tables.schema import rounded
 
 ACTIVE_MEMO = "ADCR Seasonal Accreditation under CAR"
@@ -27,7 +28,7 @@ def figure(number: float | None) -> float | None:
 
 
 def mw(number: float | None) -> str:
-    return "undefined" if number is None else f"{number:,.3f} MW"
+    return "undefined" if number is None else f"{number:,.{mw_decimals(number)}f} MW"
 
 
 @dataclass(frozen=True)

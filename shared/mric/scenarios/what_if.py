@@ -65,7 +65,7 @@ LAST_MRI_HOURS, NEW_SIMULATION = "last_mri_hours", "new_simulation"
 _AGAINST_LAST = "Worked out against the last simulation's MRI hours."
 _COULD_MOVE = " These rows are in the base case, so a new simulation could move every MRIC."
 _NOT_IN_BASE_CASE = " These rows leave the base case alone, so a new simulation would give the same."
-_SIMULATED = "Simulated again, on the same outage draws."
+_SIMULATED = "Simulated again, on mostly the same outage draws."
 _NOT_YOURS = Fault("the market's data leaves no sound result with these rows; the operator can see why", file="changes")
 
 
