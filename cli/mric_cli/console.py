@@ -17,9 +17,9 @@ from rich.progress import BarColumn, TaskID, TaskProgressColumn, TextColumn, Tim
 from rich.progress import Progress as Bars
 from rich.table import Column, Table
 
+from mric.common.decimals import mw_decimals
 from mric.common.faults import Fault, grouped_faults
 from mric.common.progress import Progress
-from mric.common.rounding import mw_decimals
 
 MOST_SHOWN_ALIKE = 20
 MOST_FILES_ALIKE = 3
@@ -144,10 +144,9 @@ def rows_table(title: str, rows: Iterable[Row], labels: Mapping[str, str], figur
 
 def values_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
     """Returns a table of plain values. A column with any text in it is set to the left."""
-    decimals = [
-        mw_decimals(*(cell for row in rows if isinstance(cell := row[at], float))) if _IN_MW.search(name) else 3
-        for at, name in enumerate(columns)
-    ]
+    in_mw = [at for at, name in enumerate(columns) if _IN_MW.search(name)]
+    of_mw = mw_decimals(*(cell for row in rows for at in in_mw if isinstance(cell := row[at], float)))
+    decimals = [of_mw if at in in_mw else 3 for at in range(len(columns))]
     texts = (
         [with_error(c, None, d) if isinstance(c, float | None) else str(c) for c, d in zip(row, decimals, strict=True)]
         for row in rows

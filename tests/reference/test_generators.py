@@ -10,11 +10,14 @@ from mric.accreditation.steps import accreditation as accreditation_step
 from mric.accreditation.steps import class_credit, simulation, under_simulations
 from mric.common import clock
 from mric.common.calendar import SEASONS, SeasonYear, is_business_day
+from mric.common.packing import pack, unpack
 from mric.files.case import read_case
 from mric.graph.memory import MemoryContext
 from mric.passive.steps import dg_output, dg_shape, dg_totals
 from mric.passive.unread_hours import filled_mw
 from mric.reference.system import new_england
+from mric.registry.hour_steps import dg_hours
+from mric.registry.hours import DgHours
 from tests.support.built_in import owners_case
 from tests.support.cases import note_names
 
@@ -107,6 +110,14 @@ def test_reads_from_as_of_on_fill_nothing(tmp_path):
     context = context_of(tmp_path, "gas_turbine", {"G": running(later, 0, 24)})
 
     assert np.isnan(context.value(dg_output, "G").profile_year_mw).all()
+
+
+def test_the_regions_pv_hours_survive_the_store(tmp_path):
+    hours = context_of(tmp_path, "pv", {"G": running(YEAR[:48], 8, 16)}).value(dg_hours, "winter")
+
+    stored = unpack(pack(hours), DgHours).region_pv
+
+    assert (stored.ratio, stored.top.tolist()) == (hours.region_pv.ratio, hours.region_pv.top.tolist())
 
 
 def ordinary_mw():

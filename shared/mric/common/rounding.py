@@ -4,7 +4,6 @@ Money is held as decimals, rounded once and shared out to the cent. Power is hel
 nothing.
 """
 
-import math
 from collections.abc import Iterable, Mapping
 from decimal import ROUND_FLOOR, ROUND_HALF_UP, Context, Decimal
 
@@ -24,12 +23,6 @@ _ROUNDING = Context(prec=60, rounding=ROUND_HALF_UP)
 def at_least_zero(mw: float) -> float:
     """Returns a capability, or zero if it is negative or only rounding error."""
     return mw if mw > ROUNDING_MW else 0.0
-
-
-def mw_decimals(*sizes_mw: float | None) -> int:
-    """Returns the decimals in which to show some MW: three, or up to the six that are stored if all are under 0.1."""
-    largest_mw = max((abs(mw) for mw in sizes_mw if mw and math.isfinite(mw)), default=1.0)
-    return 3 if largest_mw >= 0.1 else min(3 - math.floor(math.log10(largest_mw)), 6)
 
 
 def exact(number: float) -> Decimal:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mric.common.rounding import mw_decimals
+from mric.common.decimals import mw_decimals
 from mric.tables.schema import rounded
 
 ACTIVE_MEMO = "ADCR Seasonal Accreditation under CAR"

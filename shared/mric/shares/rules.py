@@ -66,9 +66,10 @@ def capped_mw(total_mw: float, rankings: Sequence[Sequence[float]], caps_mw: Flo
     What those weights cannot place goes by the next list, and at last by the caps. If the caps together are too small,
     each part is above its own by the same proportion.
     """
-    if total_mw >= caps_mw.sum():
-        return total_mw * caps_mw / float(caps_mw.sum())
-    parts_mw = np.zeros(len(caps_mw))
+    if total_mw >= (room_mw := float(caps_mw.sum())):
+        scaled_mw: Floats = caps_mw * (total_mw / room_mw)
+        return scaled_mw
+    parts_mw: Floats = np.zeros(len(caps_mw))
     for weights in map(np.array, (*rankings, caps_mw)):
         while (is_open := (weights > 0) & (parts_mw < caps_mw)).any():
             wanted_mw = parts_mw + max(total_mw - parts_mw.sum(), 0) * weights * is_open / weights[is_open].sum()
