@@ -73,7 +73,7 @@ def capped_mw(total_mw: float, rankings: Sequence[Sequence[float]], caps_mw: Flo
     for weights in map(np.array, (*rankings, caps_mw)):
         while (is_open := (weights > 0) & (parts_mw < caps_mw)).any():
             wanted_mw = parts_mw + max(total_mw - parts_mw.sum(), 0) * weights * is_open / weights[is_open].sum()
-            parts_mw = np.minimum(wanted_mw, caps_mw)
+            np.minimum(wanted_mw, caps_mw, out=parts_mw)
             if (wanted_mw <= caps_mw).all():
                 return parts_mw
     return parts_mw
