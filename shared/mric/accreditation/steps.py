@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import starmap
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from mric.accreditation.simulation import (
     mri_hours,
     rmri_columns,
     run_to_precision,
+    unit_mric,
     why_no_rmri,
 )
 from mric.accreditation.storage_adjustment import adjustments_mw
@@ -126,10 +128,12 @@ def with_adjustments(context: StepContext, season: str, run: Simulation, units: 
 def _rmri_errors(context: StepContext, season: str, run: Simulation) -> list[float | None]:
     """Returns the error that each resource, unit, component and class would have under a simulation."""
     under_run = under_simulations(context, dict.fromkeys(SEASONS) | {season: run})
-    results = under_run.values(accreditation, accreditation.keys(context))
-    errors = [row["rmri_se"] for result in results for row in (*result.rows, *result.component_rows)]
-    credits = [credit[season] for credit in under_run.values(class_credit, class_credit.keys(context))]
-    return errors + [credit.rmri.se for credit in credits if credit.rmri]
+    pairs = [(unit_mric(run, unit.unit_id), unit.season_capacity_mw(season)) for unit in context.all_rows(Unit)]
+    for resource in context.all_rows(Resource):
+        credit = season_credit(under_run, resource, season, run)
+        pairs += [(part.expected_mw, part.mcap_mw) for part in (credit.whole, *credit.components.values())]
+    of_classes = [credit[season].rmri for credit in under_run.values(class_credit, class_credit.keys(context))]
+    return [rmri.se for rmri in (*starmap(rules.rmri, pairs), *of_classes) if rmri]
 
 
 def under_simulations(context: StepContext, runs: Mapping[str, Simulation | None]) -> StepContext:
