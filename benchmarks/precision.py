@@ -1,12 +1,11 @@
 """The CPU time to reach a precision, beside an earlier commit's: python benchmarks/precision.py CASE
 
-Both run `mric accredit` on one thread, in turns, on the case and on a harder copy of it. A run of one sample gives the
-fixed cost of importing, reading and writing, and the rest is the engine's. It needs the project's git history.
+Both run `mric accredit` on one thread, in turns, on the case and on a harder copy of it. The engine's time is that
+spent in `simulate`, with the loading of its compiled code. It needs the project's git history.
 """
 
 import argparse
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -20,7 +19,20 @@ import mric
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "523775e"
-MAIN = "from mric_cli.main import main; main()"
+MAIN = """
+import atexit, time
+from mric_cli.main import main
+from mric.adequacy import simulate as engine
+
+def timed(*system, simulate=engine.simulate, **settings):
+    started, outcome = time.process_time(), simulate(*system, **settings)
+    spent.append(time.process_time() - started)
+    return outcome
+
+spent, engine.simulate = [], timed
+atexit.register(lambda: print(time.process_time(), sum(spent)))
+main()
+"""
 STORAGE_OUTAGE_RATE, EXTRA_OUTAGE_RATE = 0.03, 0.16
 
 
@@ -42,12 +54,13 @@ def write_hard_case(case: Path, folder: Path) -> Path:
     return folder
 
 
-def cpu_seconds(source: Path, case: Path, out: Path, options: list[str]) -> float:
+def cpu_seconds(source: Path, case: Path, out: Path, options: list[str]) -> list[float]:
+    """The whole command's, and the engine's."""
     paths = os.pathsep.join(str(source / name) for name in ("shared", "services", "infra", "cli"))
     command = [sys.executable, "-c", MAIN, "accredit", case, "--out", out, "--workers", "1", *options]
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, cwd=out.parent, check=True, capture_output=True)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(command, env=environment, cwd=out.parent, check=True, capture_output=True)
+    return [float(seconds) for seconds in done.stdout.split()[-2:]]
 
 
 def main() -> None:
@@ -71,16 +84,15 @@ def main() -> None:
                 [[cpu_seconds(each, own, out, options) for each, out in turns] for _ in range(rounds)], axis=0
             )
 
-        fixed = {
-            own: least(own, ["--samples", "1"], arguments.rounds + 1) for own in (case, hard)
-        }  # the first compiles
+        least(case, ["--samples", "16"], 1)  # compiles both
         for label, own, options in [
             ("as it is, every rMRI to 0.005", case, ["--precision", "0.005"]),
             ("as it is, every rMRI to 0.0025", case, ["--precision", "0.0025"]),
             ("hard, with the same samples", hard, []),
         ]:
-            whole = least(own, options, arguments.rounds)
-            columns = (f"{then:>8.2f}{now:>8.2f}{then / now:>7.1f}" for then, now in (whole, whole - fixed[own]))
+            columns = (
+                f"{then:>8.2f}{now:>8.2f}{then / now:>7.1f}" for then, now in least(own, options, arguments.rounds).T
+            )
             print(f"{label:<36}{''.join(columns)}", flush=True)
 
 

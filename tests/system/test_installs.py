@@ -79,7 +79,7 @@ def test_the_wheel_holds_every_file_of_the_packages_and_nothing_else(files, whee
 
     assert held == {name.partition("/")[2] for name in files if name.startswith(PACKAGED)}
     assert {Path(name).suffix for name in held} == {
-        *(".py", ".typed", ".lua", ".txt", ".properties"),
+        *(".py", ".typed", ".lua", ".txt", ".properties", ".json"),
         *(".html", ".css", ".js", ".svg"),
     }
 
