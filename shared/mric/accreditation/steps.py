@@ -35,6 +35,7 @@ from mric.active.steps import adcr_profiles, dra_performance
 from mric.adequacy.fleet import has_outages
 from mric.adequacy.model import CannotCalibrate, SeasonSystem, identity
 from mric.common.calendar import ON_PEAK, SEASONAL_PEAK, SEASONS
+from mric.common.estimates import Estimate
 from mric.common.faults import BadInput
 from mric.common.notes import join_notes
 from mric.common.notes.simulation import QC_IS_NAMEPLATE
@@ -128,6 +129,7 @@ def with_adjustments(context: StepContext, season: str, run: Simulation, units: 
 def _rmri_errors(context: StepContext, season: str, run: Simulation) -> list[float | None]:
     """Returns the error that each resource, unit, component and class would have under a simulation."""
     under_run = under_simulations(context, dict.fromkeys(SEASONS) | {season: run})
+    pairs: list[tuple[Estimate | None, float | None]]
     pairs = [(unit_mric(run, unit.unit_id), unit.season_capacity_mw(season)) for unit in context.all_rows(Unit)]
     for resource in context.all_rows(Resource):
         credit = season_credit(under_run, resource, season, run)
