@@ -24,10 +24,10 @@ USUAL_REPLICAS = 3
 ADMIN_DEADLINE_S = 30.0
 MOST_NAMED = 3
 ROLL_S = 1.0
+NEW_TOPIC_PAUSE_S = 0.25
 _IN_STEP = "min.insync.replicas"
 _SET_ON_TOPIC = 1  # the source of a setting
 # Kafka cuts no topic that is only compacted. These settings allow it, and discard nothing by themselves.
-NEW_TOPIC_PAUSE_S = 0.25
 _CUTTABLE = {"cleanup.policy": "compact,delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
 

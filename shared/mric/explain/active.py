@@ -14,16 +14,15 @@ from mric.common.calendar import DAY_TYPES
 from mric.common.faults import counted
 from mric.explain.model import ACTIVE_MEMO, ANOTHERS, Cell, ExplainedStep, evidence, mw
 from mric.explain.season import (
-    PROFILE_SIZE,
     Derivation,
     ResourceSeason,
     look_back_text,
     position_text,
-    profile_positions,
     seen_events,
 )
 from mric.registry.hour_steps import sample_days
 from mric.registry.membership_steps import dras_on
+from mric.shares.delivery import TIMES_OF_DAY, times_of_day
 from mric.tables.registry import Dra, Drr
 
 
@@ -41,8 +40,8 @@ def active_derivation(season: ResourceSeason) -> Derivation:
         DrrRecords(drr_id, profile, offered_days(season.context, drr_id, [season.name])[season.name])
         for drr_id, profile in adcr_profiles(season.context, season.resource_id, season.name).items()
     ]
-    at = profile_positions(season.hours)
-    offers_mw, performance_mw, profile_mw = sum(map(_stages_mw, drrs), np.zeros((3, PROFILE_SIZE)))
+    at = times_of_day(season.hours)
+    offers_mw, performance_mw, profile_mw = sum(map(_stages_mw, drrs), np.zeros((3, TIMES_OF_DAY)))
     levels_mw = {
         "offers": season.mean(offers_mw[at]),
         "performance": season.mean(performance_mw[at]),
@@ -78,7 +77,7 @@ def _stages_mw(drr: DrrRecords) -> Floats:
         for stage, of_days in enumerate(zip(*((day.unadjusted_mw, day.credited_mw) for day in days), strict=True)):
             stages_mw[stage, at] = np.mean([at_mcap_mw if each is None else each for each in of_days], axis=0)
         stages_mw[2, at] = drr.profile.by_day_type_mw.get(day_type, np.nan)
-    return stages_mw.reshape(3, PROFILE_SIZE)
+    return stages_mw.reshape(3, TIMES_OF_DAY)
 
 
 def _offered_mw(season: ResourceSeason, drrs: list[DrrRecords], day_type: str) -> Floats:

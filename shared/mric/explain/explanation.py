@@ -7,7 +7,6 @@ import numpy as np
 
 from mric.accreditation.steps import loss_factor_of
 from mric.active.profiles import HOURS_IN_PROFILE
-from mric.adequacy.model import MriHours
 from mric.common import clock
 from mric.common.arrays import Floats, bin_means, look_up
 from mric.common.calendar import DAY_TYPES
@@ -25,7 +24,7 @@ from mric.explain.model import (
     mw,
 )
 from mric.explain.passive import passive_derivation
-from mric.explain.season import PROFILE_SIZE, Derivation, ResourceSeason, position_text, profile_positions, seasons_of
+from mric.explain.season import Derivation, ResourceSeason, position_text, seasons_of
 from mric.explain.shares import share_tables
 from mric.explain.units import unit_derivation
 from mric.explain.weather import weather_step
@@ -33,6 +32,7 @@ from mric.graph.step import StepContext
 from mric.registry.built_in_steps import estimate_notes
 from mric.registry.hour_steps import look_back_notes
 from mric.registry.membership_steps import Viewer
+from mric.shares.delivery import TIMES_OF_DAY, risk_by_time_of_day, times_of_day
 from mric.tables.accreditation import Unit
 from mric.tables.registry import ADCR, Resource
 from mric.tables.schema import rounded
@@ -123,20 +123,15 @@ def _summary(season: ResourceSeason, bars: list[Bar]) -> str:
 
 
 def _profile_hours(season: ResourceSeason, derivation: Derivation) -> list[ProfileHour]:
-    unknown, profile_mw = np.full(PROFILE_SIZE, np.nan), derivation.profile_mw
+    unknown, profile_mw = np.full(TIMES_OF_DAY, np.nan), derivation.profile_mw
     if profile_mw is None:
-        profile_mw = bin_means(profile_positions(season.hours), derivation.output_mw, PROFILE_SIZE)
+        profile_mw = bin_means(times_of_day(season.hours), derivation.output_mw, TIMES_OF_DAY)
     offered_mw = unknown if derivation.offered_mw is None else derivation.offered_mw
-    columns = np.array([profile_mw, offered_mw, _mri_shares(season.mri) if season.mri else unknown])
+    columns = np.array([profile_mw, offered_mw, risk_by_time_of_day(season.mri) if season.mri else unknown])
     return [
         ProfileHour(DAY_TYPES[at // HOURS_IN_PROFILE], at % HOURS_IN_PROFILE + 1, *map(figure, figures))
         for at, figures in enumerate(columns.T.tolist())
     ]
-
-
-def _mri_shares(mri: MriHours) -> Floats:
-    shares: Floats = np.bincount(profile_positions(mri.hours), mri.weights, PROFILE_SIZE) / mri.weights.sum()
-    return shares
 
 
 def _mri_hours_step(season: ResourceSeason, output_mw: Floats, column: str) -> ExplainedStep:
@@ -145,7 +140,7 @@ def _mri_hours_step(season: ResourceSeason, output_mw: Floats, column: str) -> E
     if mri is None or season.run is None:
         why = "The season has no study_load." if season.run is None else "No simulated hour is short."
         return ExplainedStep("mri_hours", "MRI hours", f"{why} So there are no MRI hours, and no rMRI.", source, [])
-    total, shares = float(mri.weights.sum()), _mri_shares(mri)
+    total, shares = float(mri.weights.sum()), risk_by_time_of_day(mri)
     text = (
         f"In draws that stand for {season.run.simulated_years:,} years, more supply would have lowered unserved "
         f"energy in {total:,.3f} hours a year. They fall in {np.count_nonzero(mri.weights):,} of the study's "

@@ -10,15 +10,13 @@ from mric.accreditation.steps import accreditation, simulation
 from mric.active.performance import DrrEvent
 from mric.active.profiles import HOURS_IN_PROFILE
 from mric.common import clock
-from mric.common.arrays import Floats, Ints, look_up
-from mric.common.calendar import DAY_TYPES, SeasonYear, is_business_day
+from mric.common.arrays import Floats, look_up
+from mric.common.calendar import DAY_TYPES, SeasonYear
 from mric.explain.model import ExplainedStep
 from mric.registry.hour_steps import study_hours, study_look_back
 from mric.registry.membership_steps import Viewer
 from mric.tables.registry import DgAsset, Dra, Drr
 from mric.tables.schema import ResultRow
-
-PROFILE_SIZE = len(DAY_TYPES) * HOURS_IN_PROFILE
 
 
 class ResourceSeason:
@@ -69,11 +67,6 @@ class Derivation:
     last_cause: str = "losses"  # which accounts for the rest of the way
     profile_mw: Floats | None = None  # an ADCR's, by profile position
     offered_mw: Floats | None = None  # the same of its offers
-
-
-def profile_positions(hours: Ints) -> Ints:
-    """Returns each hour's position in a profile: 0 to 23 on a weekday, and 24 to 47 on any other."""
-    return clock.clock_hours(hours) + HOURS_IN_PROFILE * ~is_business_day(clock.local_days(hours))
 
 
 def position_text(position: int) -> str:

@@ -26,6 +26,7 @@ _DISTANCES = np.minimum(_APART, HOURS_IN_PROFILE - _APART) + HOURS_IN_PROFILE * 
 
 
 def times_of_day(hours: Ints) -> Ints:
+    """Returns each hour's position in a profile: 0 to 23 on a weekday, and 24 to 47 on any other."""
     times: Ints = ~is_business_day(clock.local_days(hours)) * HOURS_IN_PROFILE + clock.clock_hours(hours)
     return times
 
