@@ -17,7 +17,8 @@ export const brand = () => h("span.brand", h("span.logo", { "aria-hidden": "true
 export class Frame {
   view = null;
   banner = h("div.banner");
-  #season = SEASONS[0];
+  #kept = new Map();
+  #lastSeen = new Map();
   #links = h("ul");
   #head = h("header.page-head");
   #estimate = h("div.estimate-label");
@@ -36,26 +37,30 @@ export class Frame {
       h("main", this.#head, this.banner, this.#estimate, this.#page, h("footer", legend, caveat)),
     );
     const { signal } = this.#listening;
-    addEventListener("hashchange", () => this.visit({ focus: true }), { signal });
+    const move = ({ oldURL }) => {
+      const { page, parameters } = place(new URL(oldURL));
+      this.#lastSeen.set(page, { ...parameters, season: undefined });
+      this.visit({ focus: true });
+    };
+    addEventListener("hashchange", move, { signal });
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.view.refresh({ anyway: true }), { signal });
   }
 
   visit({ focus = false } = {}) {
     const { page: name, parameters } = place();
     const page = Object.hasOwn(this.pages, name) ? this.pages[name] : NOWHERE;
-    if (SEASONS.includes(parameters.season)) this.#season = parameters.season;
+    const season = SEASONS.includes(parameters.season) ? parameters.season : SEASONS[0];
     this.view?.leave();
     this.source.forget();
-    this.view = new View(this.source, parameters, this.#season);
+    this.view = new View(this.source, parameters, season, this.#kept);
 
     const title = page.titleOf?.(parameters) ?? page.title;
     document.title = `${title} · mric`;
     this.view.about = h("p.about", page.about);
-    const seasons = SEASONS.map((season) => [season, words(season)]);
-    const switcher = page.seasonal && segments("Season", seasons, this.#season, (season) => this.#choose(season));
+    const seasons = SEASONS.map((each) => [each, words(each)]);
+    const switcher = page.seasonal && segments("Season", seasons, season, (chosen) => this.#choose(chosen));
     fill(this.#head, h("div", h("h1", { tabindex: -1 }, title), this.view.about), switcher);
-    if (page.seasonal && this.#season !== SEASONS[0]) remember({ season: this.#season });
-    this.#drawLinks(page.under ?? name);
+    this.#drawLinks();
     fill(this.#page, page.build(this.view));
     if (page.seasonal) this.view.add(estimateLabel(this.source, this.#estimate));
     else fill(this.#estimate);
@@ -68,14 +73,19 @@ export class Frame {
     this.view?.leave();
   }
 
-  #drawLinks(current) {
-    const item = ([name, { title }]) => h("li", h("a", { href: link(name), "aria-current": name === current && "page" }, title));
+  /** A link leads to its page as that was left. The open page's own link clears its choices. */
+  #drawLinks() {
+    const { page: open } = place();
+    const current = this.pages[open]?.under ?? open;
+    const hrefOf = (name) => link(name, name === open ? {} : this.#lastSeen.get(name));
+    const item = ([name, { title }]) => h("li", h("a", { href: hrefOf(name), "aria-current": name === current && "page" }, title));
     fill(this.#links, Object.entries(this.pages).filter(([, page]) => !page.under).map(item));
   }
 
   #choose(season) {
-    this.#season = this.view.season = season;
+    this.view.season = season;
     remember({ season });
+    this.#drawLinks();
     this.view.refresh({ anyway: true });
   }
 

@@ -4,6 +4,7 @@ const LEAST_GAP_MS = 400;
 const LONGEST_GAP_MS = 5000;
 
 export class View {
+  #kept;
   #panels = [];
   #endings = [];
   #changed = new Set();
@@ -11,9 +12,16 @@ export class View {
   /** Whether a change to the row with this key may show on the page. */
   concerns = () => true;
 
-  constructor(source, parameters, season) {
+  constructor(source, parameters, season, kept) {
     Object.assign(this, { source, parameters, season });
+    this.#kept = kept;
     this.onLeave(() => (this.#panels = []));
+  }
+
+  /** What `make()` gave when `name` was first asked for. A form's controls and its answer so outlive a change of page. */
+  kept(name, make) {
+    if (!this.#kept.has(name)) this.#kept.set(name, make());
+    return this.#kept.get(name);
   }
 
   add(panel) {

@@ -4,8 +4,9 @@ import { fill, h } from "../dom.js";
 import { dollars, number, withError } from "../format.js";
 import { distinct } from "../totals.js";
 import { Chart, colour, hover } from "../widgets/chart.js";
+import { Picker, Switch } from "../widgets/choices.js";
 import * as column from "../widgets/columns.js";
-import { disclosure, field, segments, select, setOptions } from "../widgets/controls.js";
+import { disclosure } from "../widgets/controls.js";
 import { figure, noteList, tile } from "../widgets/marks.js";
 import { Panel, tablePanel } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
@@ -63,18 +64,14 @@ const curve = (points, requirement, cleared, basis) => () => {
 };
 
 function demand(view) {
-  let basis = BASES.mric;
   const chart = new Chart(view, "The demand curve");
   const [table, tiles, notes] = [new Table("Demand curve", POINTS, { pageRows: 20 }), h("dl.tiles"), h("div")];
-  const zones = select([], () => panel.redraw());
-  const zoneField = field("Zone", zones);
-  const choose = (name) => {
-    basis = BASES[name];
-    panel.redraw();
-  };
+  const zones = new Picker("zone", "Zone", () => panel.redraw());
+  const bases = new Switch("basis", "Basis", () => panel.redraw()).offer(Object.entries(BASES).map(([name, { label }]) => [name, label]));
   const draw = ([allPoints, requirements, prices]) => {
-    setOptions(zones, distinct(allPoints, "zone").map((zone) => [zone, zone]), zones.value || SYSTEM);
-    zoneField.hidden = zones.length < 2;
+    const basis = BASES[bases.value];
+    zones.offer(distinct(allPoints, "zone").map((zone) => [zone, zone]), SYSTEM);
+    zones.element.hidden = zones.control.length < 2;
     const inZone = (row) => row.zone === zones.value;
     const [points, requirement] = [allPoints.filter(inZone), requirements.find(inZone) ?? {}];
     const reliefMw = requirement.tie_benefits_mw + requirement.op4_relief_mw;
@@ -96,7 +93,7 @@ function demand(view) {
   const options = {
     title: "Demand curve",
     about: "What one more MW is worth, at each quantity of capacity.",
-    controls: [zoneField, segments("Basis", Object.entries(BASES).map(([name, { label }]) => [name, label]), "mric", choose)],
+    controls: [zones.element, bases.element],
     load: () => Promise.all(tables.map((name) => view.seasonRows(name))),
     empty: ([points]) => points.length === 0 && "No curve is drawn for this season. Set curves = true in the study's [market]. It needs supply and an MRI hour.",
   };
@@ -108,11 +105,10 @@ function fuels(view) {
   const chart = new Chart(view, "The non-firm demand curve");
   const columns = [column.text("fuel", "Fuel"), ...POINTS.filter(({ key }) => key !== "zone" && key !== "lole_days")];
   const [table, notes] = [new Table("Non-firm demand curve", columns, { pageRows: 20 }), h("div")];
-  const names = select([], () => panel.redraw());
-  const nameField = field("Fuel", names);
+  const names = new Picker("fuel", "Fuel", () => panel.redraw());
   const draw = (rows) => {
-    setOptions(names, distinct(rows, "fuel").map((fuel) => [fuel, fuel]), names.value || rows[0].fuel);
-    nameField.hidden = names.length < 2;
+    names.offer(distinct(rows, "fuel").map((fuel) => [fuel, fuel]));
+    names.element.hidden = names.control.length < 2;
     const points = rows.filter((row) => row.fuel === names.value);
     fill(notes, noteList(points[0].notes));
     table.set(points);
@@ -122,7 +118,7 @@ function fuels(view) {
   const options = {
     title: "Non-firm fuel",
     about: "What a limit on a fuel takes off the price of its non-firm MW, at each quantity of them.",
-    controls: nameField,
+    controls: names.element,
     tables: ["fuel_curves"],
     load: () => view.seasonRows("fuel_curves"),
     empty: (rows) => rows.length === 0,

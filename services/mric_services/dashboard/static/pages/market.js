@@ -6,8 +6,9 @@ import { link } from "../routes.js";
 import { accredited, groups } from "../totals.js";
 import { capacityBars, rmriDots } from "../widgets/bars.js";
 import { Chart } from "../widgets/chart.js";
+import { Switch } from "../widgets/choices.js";
 import * as column from "../widgets/columns.js";
-import { disclosure, segments } from "../widgets/controls.js";
+import { disclosure } from "../widgets/controls.js";
 import { cautions, figure, tile } from "../widgets/marks.js";
 import { Panel } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
@@ -78,24 +79,18 @@ function breakdown(view, { title, about, key, label, nameOf, filter }) {
 }
 
 function classes(view) {
-  let family = null;
   const chart = new Chart(view, "The rMRI of each class");
   const sizes = [column.amount("mcap_mw", "MCap", "MW"), column.amount("dcap_mw", "DCap", "MW")].map(column.unlessUndefined);
   const table = new Table("Classes", [column.text("class", "Class", className), ...sizes, column.rmri(), column.weatherError("rmri_weather_se", null, 3), column.remarks()]);
-  const controls = h("div");
+  const family = new Switch("classes", "Classes of", () => panel.redraw());
   const draw = (rows) => {
-    const present = FAMILIES.filter(([name]) => rows.some((row) => row.class.startsWith(`${name}/`)));
-    if (!present.some(([name]) => name === family)) family = present[0]?.[0];
-    if (controls.dataset.families !== String(present)) {
-      controls.dataset.families = present;
-      fill(controls, segments("Classes of", present, family, (chosen) => ((family = chosen), panel.redraw())));
-    }
-    const shown = rows.filter((row) => row.class.startsWith(`${family}/`)).sort((first, second) => (second.rmri ?? -1) - (first.rmri ?? -1));
+    family.offer(FAMILIES.filter(([name]) => rows.some((row) => row.class.startsWith(`${name}/`))));
+    const shown = rows.filter((row) => row.class.startsWith(`${family.value}/`)).sort((first, second) => (second.rmri ?? -1) - (first.rmri ?? -1));
     table.set(shown);
     return chart.set(rmriDots(shown, (row) => className(row.class).replace(/^.*? · /, "")));
   };
   const about = "rMRI: what a MW of the class does for reliability, where a MW of perfect capacity does 1.";
-  const options = { title: "By class", about, controls, tables: ["classes"], load: () => view.seasonRows("classes"), draw };
+  const options = { title: "By class", about, controls: family.element, tables: ["classes"], load: () => view.seasonRows("classes"), draw };
   const panel = new Panel(view, { ...options, empty: (rows) => rows.length === 0 }, chart.element, disclosure("The numbers", table.element));
   return panel.element;
 }

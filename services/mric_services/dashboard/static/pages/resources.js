@@ -2,10 +2,11 @@
 
 import { fill, h } from "../dom.js";
 import { kindName } from "../format.js";
-import { remember } from "../routes.js";
+import { recalled } from "../routes.js";
 import { distinct } from "../totals.js";
+import { Picker, typed } from "../widgets/choices.js";
 import * as column from "../widgets/columns.js";
-import { field, select, setOptions } from "../widgets/controls.js";
+import { field } from "../widgets/controls.js";
 import { Panel } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
 import { isDemand, nothingYet } from "./market.js";
@@ -29,26 +30,22 @@ function matches(row, terms) {
 
 function build(view) {
   let all = [];
-  const chosen = { q: "", kind: "", participant: "", ...view.parameters };
   const table = new Table("Resources", COLUMNS, { pageRows: 25, empty: "No resource matches." });
   const found = h("p.about", { role: "status" });
   const show = (options) => {
-    const terms = chosen.q.toLowerCase().split(/\s+/);
-    const isChosen = (row) => [row.kind, ""].includes(chosen.kind) && [row.participant_id, ""].includes(chosen.participant);
+    const terms = search.value.toLowerCase().split(/\s+/);
+    const isChosen = (row) => [row.kind, ""].includes(kinds.value) && [row.participant_id, ""].includes(participants.value);
     const rows = all.filter((row) => isChosen(row) && matches(row, terms));
     table.set(rows, options);
     fill(found, `${rows.length} of ${all.length} resources`);
   };
-  const choose = (name) => (event) => {
-    chosen[name] = event.target.value;
-    remember({ [name]: chosen[name] });
-    show({ fromStart: true });
-  };
-  const search = h("input", { type: "search", value: chosen.q, placeholder: "Id, name, participant or kind", oninput: choose("q") });
-  const [kinds, participants] = [select([], choose("kind")), select([], choose("participant"))];
-  const offer = (control, key, value, nameOf) => {
-    const names = [...new Set([...distinct(all, key), value])].filter(Boolean).sort();
-    setOptions(control, [["", "All"], ...names.map((name) => [name, nameOf(name)])], value);
+  const narrow = () => show({ fromStart: true });
+  const search = typed("q", { type: "search", placeholder: "Id, name, participant or kind" }, narrow);
+  const [kinds, participants] = [new Picker("kind", "Kind", narrow), new Picker("participant", "Participant", narrow)];
+  // A link's choice is offered even if no row has it, or the list would pass for that participant's.
+  const offer = (picker, key, chosen, nameOf) => {
+    const names = [...new Set([...distinct(all, key), chosen])].filter(Boolean).sort();
+    picker.offer([["", "All"], ...names.map((name) => [name, nameOf(name)])]);
   };
 
   const load = async () => {
@@ -59,11 +56,11 @@ function build(view) {
   };
   const draw = (rows) => {
     all = rows;
-    offer(kinds, "kind", chosen.kind, kindName);
-    offer(participants, "participant_id", chosen.participant, String);
+    offer(kinds, "kind", recalled("kind"), kindName);
+    offer(participants, "participant_id", recalled("participant"), String);
     show();
   };
-  const controls = h("div.controls", field("Search", search), field("Kind", kinds), field("Participant", participants));
+  const controls = h("div.controls", field("Search", search), kinds.element, participants.element);
   const options = { tables: ["accreditation", "inputs"], load, draw, empty: (rows) => rows.length === 0 && nothingYet(view) };
   return h("div.card", new Panel(view, options, controls, found, table.element).element);
 }

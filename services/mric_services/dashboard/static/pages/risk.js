@@ -4,8 +4,9 @@ import { fill, h } from "../dom.js";
 import { MONTHS, percent, withError } from "../format.js";
 import { ratio, sum } from "../totals.js";
 import { Chart, colour, hover, namesAxis } from "../widgets/chart.js";
+import { Switch } from "../widgets/choices.js";
 import * as column from "../widgets/columns.js";
-import { disclosure, segments } from "../widgets/controls.js";
+import { disclosure } from "../widgets/controls.js";
 import { figure, noteList, tile } from "../widgets/marks.js";
 import { Panel, tablePanel } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
@@ -74,24 +75,20 @@ const heatMap = (rows, key, months) => ({ isNarrow }) => {
 };
 
 function riskMap(view) {
-  let measure = "mri_hours";
   const chart = new Chart(view, "Risk by month and hour of the day");
   const measures = Object.entries(MEASURES);
   const figures = measures.map(([key, { label, unit, error, decimals }]) => column.amount(key, label, unit, decimals, error));
   const when = [column.text("month", "Month", (month) => MONTHS[month - 1]), column.whole("hour_ending", "Hour ending")];
   const table = new Table("Risk by hour", [...when, ...figures], { sort: { key: "mri_hours", descending: true } });
-  const choose = (chosen) => {
-    measure = chosen;
-    panel.redraw();
-  };
+  const measure = new Switch("measure", "Measure", () => panel.redraw()).offer(measures.map(([key, { label }]) => [key, label]));
   const options = {
     title: "Risk by month and hour",
     about: "An MRI hour is one in which more supply would lower unserved energy. Grey cells had none in any sample.",
-    controls: segments("Measure", measures.map(([key, { label }]) => [key, label]), measure, choose),
+    controls: measure.element,
     tables: ["risk_by_hour"],
     load: () => view.seasonRows("risk_by_hour"),
     empty: (rows) => rows.length === 0 && "No hour of this season has been found at risk.",
-    draw: (rows) => table.set(rows) && chart.set(heatMap(rows, measure, view.source.catalog.seasons[rows[0].season].months)),
+    draw: (rows) => table.set(rows) && chart.set(heatMap(rows, measure.value, view.source.catalog.seasons[rows[0].season].months)),
   };
   const panel = new Panel(view, options, chart.element, disclosure("The numbers", table.element));
   return panel.element;

@@ -3,8 +3,9 @@
 import { number, percent } from "../format.js";
 import { sum } from "../totals.js";
 import { Chart, colour, hover } from "../widgets/chart.js";
+import { Switch } from "../widgets/choices.js";
 import * as column from "../widgets/columns.js";
-import { disclosure, segments } from "../widgets/controls.js";
+import { disclosure } from "../widgets/controls.js";
 import { Table } from "../widgets/table.js";
 import { explainedPanel } from "./explained.js";
 
@@ -38,19 +39,15 @@ const figureOf = (hours) => () => {
 };
 
 export function profile(view) {
-  let dayType = "weekday";
   const [chart, table] = [new Chart(view, "The profile against the MRI hours"), new Table("Profile", COLUMNS)];
-  const choose = (chosen) => {
-    dayType = chosen;
-    panel.redraw();
-  };
+  const days = new Switch("days", "Days", () => panel.redraw()).offer([["weekday", "Weekday"], ["weekend", "Weekend"]]);
   const options = {
     title: "Profile against MRI hours",
     about: "Output earns MRIC where the bars are.",
     half: true,
-    controls: segments("Days", [["weekday", "Weekday"], ["weekend", "Weekend"]], dayType, choose),
+    controls: days.element,
     empty: (season) => sum(season.profile, "mw") == null && "It has no hourly profile in this season.",
-    draw: ({ profile: hours }) => table.set(hours) && chart.set(figureOf(hours.filter((hour) => hour.day_type === dayType))),
+    draw: ({ profile: hours }) => table.set(hours) && chart.set(figureOf(hours.filter((hour) => hour.day_type === days.value))),
   };
   const panel = explainedPanel(view, options, chart.element, disclosure("The numbers", table.element));
   return panel.element;

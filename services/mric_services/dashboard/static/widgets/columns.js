@@ -13,7 +13,7 @@ export const named = (key, label) => text(key, label, words);
 
 export const time = (key, label) => ({ ...text(key, label, (value) => h("span.figure", localTime(value))), unit: "Eastern" });
 
-export const resource = (key = "resource_id") => text(key, "Resource", (id) => h("a", { href: resourceLink(id), "data-focus": id }, id));
+export const resource = (key = "resource_id") => text(key, "Resource", (id, row) => h("a", { href: resourceLink(id, row.season), "data-focus": id }, id));
 
 export function amount(key, label, unit, decimals = 2, error = null) {
   const cell = (row) => figure(row[key], row[error], decimals, row.notes);

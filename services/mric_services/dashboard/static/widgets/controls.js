@@ -1,6 +1,7 @@
 // Labelled inputs. All are the browser's own, so they work by keyboard.
 
 import { fill, h, newId } from "../dom.js";
+import { recalled, remember } from "../routes.js";
 
 export function field(label, control, hint) {
   control.id ||= newId();
@@ -30,7 +31,12 @@ export function segments(label, options, chosen, choose) {
 
 export const button = (text, onclick, attributes = {}) => h("button", { type: "button", onclick, ...attributes }, text);
 
-export const disclosure = (summary, ...children) => h("details", h("summary", summary), children);
+/** Around a table, the address says whether it is open, beside the table's order and page. */
+export function disclosure(summary, ...children) {
+  const address = children[0]?.dataset?.address;
+  const ontoggle = ({ target }) => target.isConnected && remember({ [`${address}.open`]: target.open && "1" });
+  return h("details", address ? { open: Boolean(recalled(`${address}.open`)), ontoggle } : {}, h("summary", summary), children);
+}
 
 /** Ignores presses until `work` is done. A disabled button would lose the focus. */
 export async function whileBusy(control, work) {

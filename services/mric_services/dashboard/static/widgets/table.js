@@ -1,10 +1,11 @@
-// A table that sorts, pages and downloads, and keeps its place when its rows change.
+// A table that sorts, pages and downloads. It keeps its place when its rows change, and the address holds that place.
 
 import { csvFile } from "../data/csv.js";
 import { save } from "../data/save.js";
 import { xlsxFile } from "../data/xlsx.js";
 import { fill, h } from "../dom.js";
 import { count, number } from "../format.js";
+import { recalled, remember } from "../routes.js";
 import { button, disclosure } from "./controls.js";
 import { noteList } from "./marks.js";
 
@@ -22,44 +23,62 @@ function ordered(rows, { key, descending }) {
 /** Sums in the browser leave noise beyond the results' six decimals. */
 const tidy = (value) => (typeof value === "number" ? Number(value.toFixed(6)) : value);
 
+const slug = (name) => name.toLowerCase().replace(/\W+/g, "-");
+
 export class Table {
   #rows = [];
-  #page = 0;
+  #chosen = {};
   #body = h("table");
   #foot = h("div.table-foot");
   #notes = h("div");
   #legend = disclosure("What these notes mean", this.#notes);
 
-  /** `options`: `sort` ({key, descending}), `pageRows`, `empty` (a sentence), `downloads` (false for none). */
+  /**
+   * `options`: `sort` ({key, descending}), `pageRows`, `empty` (a sentence), `downloads` (false for none), and `address`:
+   * its name in the address, or null for a table that no link can bring back, such as a form's answer.
+   */
   constructor(name, columns, options = {}) {
-    Object.assign(this, { name, columns, sort: null, pageRows: 12, empty: "No rows.", downloads: true }, options);
+    Object.assign(this, { name, columns, sort: null, pageRows: 12, empty: "No rows.", downloads: true, address: slug(name) }, options);
+    if (this.address) this.#chosen = { sort: recalled(`${this.address}.sort`), page: recalled(`${this.address}.page`) };
     this.#body.ariaLabel = name;
-    this.element = h("div.table", h("div.scroller", { tabindex: 0, role: "group", "aria-label": name }, this.#body), this.#foot, this.#legend);
+    const scroller = h("div.scroller", { tabindex: 0, role: "group", "aria-label": name }, this.#body);
+    this.element = h("div.table", { "data-address": this.address }, scroller, this.#foot, this.#legend);
   }
 
   set(rows, { fromStart = false } = {}) {
     this.#rows = rows;
-    if (fromStart) this.#page = 0;
+    if (fromStart) this.#choose({ page: null });
     this.#draw();
     return this;
   }
 
+  /** The reader's order, written as `mric_mw` or `-mric_mw`, or else the table's own. */
+  get #order() {
+    const key = this.#chosen.sort?.replace(/^-/, "");
+    return this.columns.some((column) => column.key === key) ? { key, descending: key !== this.#chosen.sort } : this.sort;
+  }
+
   get #sorted() {
-    return this.sort ? ordered(this.#rows, this.sort) : this.#rows;
+    return this.#order ? ordered(this.#rows, this.#order) : this.#rows;
+  }
+
+  #choose(choices) {
+    Object.assign(this.#chosen, choices);
+    if (this.address) remember({ [`${this.address}.sort`]: this.#chosen.sort, [`${this.address}.page`]: this.#chosen.page });
   }
 
   #draw() {
     const columns = this.columns.filter(({ isWanted }) => !isWanted || this.#rows.some(isWanted));
     const pages = Math.max(Math.ceil(this.#rows.length / this.pageRows), 1);
-    this.#page = Math.min(Math.max(this.#page, 0), pages - 1);
-    const first = this.#page * this.pageRows;
+    const page = Math.min(Math.max(Number.parseInt(this.#chosen.page) || 1, 1), pages);
+    const first = (page - 1) * this.pageRows;
     const shown = this.#sorted.slice(first, first + this.pageRows);
     const line = (row) => h("tr", columns.map((column) => h(`td${classesOf(column)}`, column.cell(row))));
     const lines = shown.length ? shown.map(line) : h("tr", h("td.empty", { colspan: columns.length }, this.empty));
     fill(this.#body, h("thead", h("tr", columns.map((column) => this.#heading(column)))), h("tbody", lines));
 
     const range = `${number(first + 1, 0)}–${number(first + shown.length, 0)} of ${count(this.#rows.length, "row")}`;
-    const pager = pages > 1 && [this.#turn("Previous", -1, this.#page === 0), this.#turn("Next", 1, this.#page === pages - 1), range];
+    const pager = pages > 1 && [this.#turn("Previous", page - 1, page === 1), this.#turn("Next", page + 1, page === pages), range];
     const downloads = this.downloads && shown.length > 0 && ["Download", this.#saver("CSV", csvFile), this.#saver("xlsx", xlsxFile)];
     fill(this.#foot, h("span", pager), h("span", downloads));
 
@@ -71,21 +90,22 @@ export class Table {
 
   #heading(column) {
     const { key, label, unit, isNumber, meaning } = column;
-    const isSorted = this.sort?.key === key;
+    const isSorted = this.#order?.key === key;
     const sortBy = () => {
-      this.sort = { key, descending: isSorted ? !this.sort.descending : Boolean(isNumber) };
-      this.set(this.#rows, { fromStart: true });
+      this.#choose({ sort: (isSorted ? !this.#order.descending : isNumber) ? `-${key}` : key, page: null });
+      this.#draw();
     };
     return h(
       `th${classesOf(column)}`,
-      { scope: "col", "aria-sort": isSorted && (this.sort.descending ? "descending" : "ascending") },
+      { scope: "col", "aria-sort": isSorted && (this.#order.descending ? "descending" : "ascending") },
       button([label, unit && h("span.unit", ` ${unit}`)], sortBy, { "data-focus": `sort ${key}`, title: meaning }),
     );
   }
 
-  #turn(text, step, isAtEnd) {
+  #turn(text, page, isAtEnd) {
     const turn = () => {
-      this.#page += step;
+      if (isAtEnd) return;
+      this.#choose({ page: page > 1 && page });
       this.#draw();
     };
     return button(text, turn, { class: "quiet", "data-focus": text, "aria-disabled": isAtEnd && "true" });
@@ -97,7 +117,7 @@ export class Table {
       const period = ["season", "month"].filter((field) => field in this.#rows[0]);
       const fields = [...new Set([...this.columns.flatMap((column) => column.fields), ...period])];
       const lines = this.#sorted.map((row) => fields.map((field) => tidy(row[field])));
-      save(`${this.name.replace(/\W+/g, "-")}.${format}`.toLowerCase(), fileOf([fields, ...lines]));
+      save(`${slug(this.name)}.${format.toLowerCase()}`, fileOf([fields, ...lines]));
     };
     return button(format, download, { class: "quiet", "data-focus": format, "aria-label": `Download ${this.name} as ${format}` });
   }

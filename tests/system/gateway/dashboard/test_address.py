@@ -1,0 +1,92 @@
+"""The address holds the whole view, and nothing that was typed is lost."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.system.gateway.dashboard.browser import card, settle, sign_in, visit, watched_page
+
+SHOWN = """() => ({
+    rows: [...document.querySelectorAll("details[open] tr, .table:not(details *) tr")].map(row => row.textContent),
+    controls: [...document.querySelectorAll("main :is(:checked, input:not([type=radio]))")].map(each => each.value),
+    charts: [...document.querySelectorAll(".chart")].map(chart => chart.layout?.xaxis.title.text),
+})"""
+
+
+def go(page, title):
+    page.get_by_role("navigation").get_by_role("link", name=title, exact=True).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(title)
+    settle(page)
+
+
+def choose_on_risk(page):
+    page.get_by_role("radio", name="Winter").check()
+    page.get_by_role("radio", name="Unserved energy").check()
+    scope = card(page, "Risk by month and hour")
+    scope.get_by_text("The numbers").click()
+    scope.get_by_role("button", name="Hour ending").click()
+    scope.get_by_role("button", name="Next").click()
+    expect(scope).to_contain_text("13–")
+
+
+def choose_on_resources(page):
+    page.get_by_label("Search").fill("passive")
+    page.get_by_label("Participant", exact=True).select_option("Q")
+    page.get_by_role("button", name="MCap MW").click()
+    page.get_by_role("button", name="MCap MW").click()
+
+
+CHOICES = {
+    "risk": choose_on_risk,
+    "resources": choose_on_resources,
+    "market": lambda page: page.get_by_role("radio", name="Units").check(),
+    "curves": lambda page: page.get_by_role("radio", name="In native MW").check(),
+}
+
+
+@pytest.fixture(scope="module")
+def colleague(browser, system, address):
+    with watched_page(browser, address) as page:
+        sign_in(page, address, system.token)
+        yield page
+
+
+@pytest.mark.parametrize("place", CHOICES)
+def test_a_view_comes_back_by_the_back_button_and_by_its_link(page, colleague, place):
+    visit(page, place)
+    before = page.evaluate(SHOWN)
+    CHOICES[place](page)
+    settle(page)
+    chosen = page.evaluate(SHOWN)
+    assert chosen != before
+
+    go(page, "System")
+    page.go_back()
+    expect(page.get_by_role("heading", level=1)).not_to_have_text("System")
+    settle(page)
+    visit(colleague, page.url.partition("#/")[2])
+
+    assert page.evaluate(SHOWN) == colleague.evaluate(SHOWN) == chosen
+
+
+def test_the_season_follows_the_links_and_each_step_back_has_its_own(page):
+    visit(page, "resources?q=harbour")
+    go(page, "Demand curves")
+    page.get_by_role("radio", name="Winter").check()
+    go(page, "Tables")
+    go(page, "Resources")
+
+    expect(page.get_by_role("radio", name="Winter")).to_be_checked()
+    expect(page.get_by_label("Search")).to_have_value("harbour")
+    page.evaluate("history.go(-3)")
+    expect(page.get_by_role("radio", name="Summer")).to_be_checked()
+    go(page, "Resources")
+    expect(page.get_by_label("Search")).to_have_value("")
+
+
+def test_an_address_that_makes_no_sense_shows_the_usual_view(page):
+    visit(page, "risk")
+    usual = page.evaluate(SHOWN)
+
+    visit(page, "risk?season=spring&measure=constructor&mri-hours.sort=-nothing&mri-hours.page=x")
+
+    assert page.evaluate(SHOWN) == usual
