@@ -25,7 +25,7 @@ def choose_on_risk(page):
     scope.get_by_text("The numbers").click()
     scope.get_by_role("button", name="Hour ending").click()
     scope.get_by_role("button", name="Next").click()
-    expect(scope).to_contain_text("13–")
+    expect(scope).to_contain_text("13\N{EN DASH}")
 
 
 def choose_on_resources(page):
