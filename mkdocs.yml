@@ -41,6 +41,7 @@ nav:
       - guides/files.md
       - guides/importing.md
       - guides/import-sources.md
+      - guides/region-offers.md
       - guides/meter-exports.md
       - guides/python.md
       - guides/explanations.md

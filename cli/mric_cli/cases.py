@@ -183,7 +183,7 @@ class ImportFlags:
     technology: Annotated[str | None, _meter("NAME", "pv, fuel_cell, gas_turbine, storage and so on.")] = None
     participant: Annotated[str | None, _meter("ID", "The owner of a resource that the case lacks.")] = None
     zone: Annotated[str | None, _iso("NAME", "The zone of one SMD sheet, of btm_pv, or of a DG asset.")] = None
-    market: Annotated[PriceMarket | None, _iso(None, "The market of prices that do not say.")] = None
+    market: Annotated[PriceMarket | None, _iso(None, "The market of prices or offers that do not say.")] = None
     nameplate_mw: Annotated[list[str] | None, _iso("YEAR=MW", "The wind or solar fleet's size. Repeatable.")] = None
     outage_rate: Annotated[list[str] | None, _iso("CLASS=RATE", "For the CELT's units. Repeatable.")] = None
     auction: Annotated[int | None, _iso("N", "Only this Forward Capacity Auction.")] = None

@@ -1,5 +1,6 @@
 """This worker stores the registry, offers and dispatches, and keeps performance factors, sample days and profiles."""
 
+from mric.active.assumed_steps import last_published_day, published_offers
 from mric.active.steps import donor_shapes, dra_performance, drr_days, drr_delivery, drr_profile
 from mric.registry.hour_steps import dg_hours, look_back_notes, sample_days
 from mric_services.worker.faust_feed import faust_feed
@@ -10,7 +11,10 @@ SERVICE = Service(
     name="active",
     plans=(
         RecomputePlan(
-            (sample_days, look_back_notes, dg_hours, drr_delivery, drr_days, donor_shapes, drr_profile),
+            (
+                *(sample_days, look_back_notes, dg_hours, published_offers, last_published_day),
+                *(drr_delivery, drr_days, donor_shapes, drr_profile),
+            ),
             upstream=(dra_performance,),
         ),
     ),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from mric.accreditation.base_case_steps import base_case
 from mric.accreditation.steps import accreditation, asset_capability, class_credit, simulation
+from mric.active.assumed_steps import last_published_day, published_offers
 from mric.active.steps import donor_shapes, dra_performance, drr_days, drr_delivery, drr_profile
 from mric.common.faults import BadInput, Fault
 from mric.common.progress import Progress, silent
@@ -37,6 +38,8 @@ BEFORE_SIMULATION: tuple[Step[Any], ...] = (
     dg_hours,
     study_hours,
     dra_performance,
+    published_offers,
+    last_published_day,
     drr_delivery,
     drr_days,
     donor_shapes,

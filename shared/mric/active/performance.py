@@ -284,6 +284,7 @@ class DrrDelivery:
     notes: list[Note]
     unrated_mcap_mw: float = 0.0  # the part of its MCap from DRAs without `max_load_mw`
     highest_dispatch_mw: float = 0.0  # in the look-back
+    own_days: dict[str, list[date]] | None = None  # by day type: the sample days of a DRR that is known by its offers
 
 
 def measure_drr(

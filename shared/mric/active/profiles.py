@@ -122,6 +122,7 @@ class DrrDays:
     notes: list[Note]
     participant_id: str | None
     is_outsized: bool = False  # it then gives only to its own participant's pool
+    is_assumed: bool = False  # likewise
 
 
 def own_pool(participant_id: str) -> str:
@@ -167,7 +168,7 @@ def summed_days(days: Sequence[OfferedDay], delivery: DrrDelivery, participant_i
     ]
     outsized = is_outsized(days, delivery)
     notes = [*delivery.notes, OUTSIZED_DRR] if outsized else delivery.notes
-    return DrrDays(delivery.mcap_mw, by_day_type, pools, notes, participant_id, outsized)
+    return DrrDays(delivery.mcap_mw, by_day_type, pools, notes, participant_id, outsized, delivery.own_days is not None)
 
 
 def donors_by_pool(
@@ -182,7 +183,7 @@ def donors_by_pool(
     for drr_id, days in drrs.items():
         own, has_shape = days.by_day_type[day_type], any(pool in given for pool in days.pools)
         if days.mcap_mw > 0 and own.present > 0 and not own.missing and not (has_shape and days.is_outsized):
-            is_private = days.is_outsized or (has_shape and not is_whole_region)
+            is_private = days.is_outsized or days.is_assumed or (has_shape and not is_whole_region)
             for pool in days.pools:
                 if pool == own_pool(days.participant_id or "") or not (is_private or pool in SHAPE_POOLS.values()):
                     donors[pool][drr_id] = days

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from mric.active import performance, profiles
+from mric.active.assumed_steps import assumed_delivery, assumption_of
 from mric.active.offers import offers_in_force
 from mric.active.performance import SOURCES, DraPerformance, DrrDelivery, DrrHistory
 from mric.active.profiles import DonorShape, DrrDays, DrrProfile, OfferedDay
@@ -96,6 +97,8 @@ def _factor_rows(drr_id: str, by_season: dict[str, DrrDelivery]) -> Iterator[Res
 
 @step(lambda context: context.distinct(Drr, "drr_id"), {tables.PERFORMANCE_FACTORS: _factor_rows})
 def drr_delivery(context: StepContext, drr_id: str) -> dict[str, DrrDelivery]:
+    if assumed := assumption_of(context, drr_id):
+        return {season: assumed_delivery(context, assumed, season) for season in SEASONS}
     as_of, history, by_season = context.study().as_of, drr_history(context, drr_id), {}
     since = drr_held_since(context, drr_id)
     for season, samples in context.by_season(sample_days).items():
@@ -108,10 +111,10 @@ def offered_days(context: StepContext, drr_id: str, seasons: Sequence[str]) -> d
     """Returns the record behind `drr_days`, which is too large to store: each sample day of these seasons."""
     assignments, deliveries = context.rows(Drr, "drr_id", drr_id), context.value(drr_delivery, drr_id)
     samples = [
-        (season, day_type, sample.day)
+        (season, day_type, day)
         for season, by_type in zip(seasons, context.values(sample_days, seasons), strict=True)
         for day_type, of_type in by_type.items()
-        for sample in of_type
+        for day in (deliveries[season].own_days or {}).get(day_type) or [sample.day for sample in of_type]
     ]
     days = np.array([clock.day_number(day) for _, _, day in samples], np.int64)
     offers, found = offers_of(context, drr_id, days), {season: list[OfferedDay]() for season in seasons}

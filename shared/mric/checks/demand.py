@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mric.active.assumed_steps import assumption_of
 from mric.active.performance import LARGE_SINGLE_MW, MISSING, SIZE_TOLERANCE_MW, dra_mcap_mw
 from mric.active.steps import dra_performance, offers_of
 from mric.checks.places import each_series, has_errors, on_interval, on_row, when
@@ -70,7 +71,7 @@ def sample_days_without_offers(context: CaseContext) -> Iterator[Fault]:
     by_season = context.by_season(sample_days).values()
     days = sorted(sample.day for by_type in by_season for samples in by_type.values() for sample in samples)
     numbers = np.array([*map(clock.day_number, days)], np.int64)
-    for drr_id in assigned_drrs(context):
+    for drr_id in (name for name in assigned_drrs(context) if not assumption_of(context, name)):
         offered = set(clock.local_days(offers_of(context, drr_id, numbers).times).tolist())
         assignments = context.rows(Drr, "drr_id", drr_id)
         lacking = [

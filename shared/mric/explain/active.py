@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from mric.active.assumed_steps import assumption_of
 from mric.active.performance import SOURCES, DraPerformance, DrrEvent, dra_mcap_hour, dra_mcap_mw
 from mric.active.profiles import HOURS_IN_PROFILE, NO_OFFER, DrrProfile, OfferedDay, first_pool
 from mric.active.steps import adcr_profiles, donor_shapes, donors, dra_performance, drr_days, drr_history, offered_days
@@ -112,6 +113,11 @@ def _mcap_step(season: ResourceSeason, drrs: list[DrrRecords]) -> ExplainedStep:
         f"On {as_of} it has {counted(len(assets), 'DRA')} in {counted(len(drrs), 'DRR')}. Each DRA counts for its best "
         f"dispatched hour of {look_back_text(years)}, and they add up to {mw(season.row['mcap_mw'])}."
     )
+    if assumed := sum(assumption_of(context, drr.drr_id) is not None for drr in drrs):
+        text += (
+            f" That includes {counted(assumed, 'DRR')} known only by published offers. Each counts for its highest "
+            "offer, is taken to deliver its share in assumed_drrs, and has sample days of its own."
+        )
     columns = "asset_id drr_id mcap_mw hour dispatched_minutes source"
     table = evidence("assets", "The hour that set each DRA's MCap", columns, rows)
     return ExplainedStep("mcap", "MCap", text, f"{ACTIVE_MEMO}, section 4.2", [table])

@@ -104,6 +104,7 @@ class SeriesPart:
     is_estimate: Bools
     on_request: bool = False  # added only if --table names its table
     if_absent: bool = False  # a stand-in, which gives way to any other value for its interval
+    revision: int = 0  # it replaces rows of a lower one, whatever --overlap says
 
     def where(self, keep: Bools | Ints) -> "SeriesPart":
         starts, minutes, values = self.starts[keep], self.minutes[keep], self.values[keep]
@@ -141,6 +142,7 @@ class FileImport:
     warnings: list[Fault] = field(default_factory=list)
     is_named_after_file: bool = False  # of its assets
     may_sum_zones: bool = False  # to make system_load, if the import has them all
+    settings: dict[str, object] = field(default_factory=dict)  # of a new case
 
     def assume(self, text: str) -> None:
         if text not in self.assumed:

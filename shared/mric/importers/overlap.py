@@ -97,7 +97,8 @@ def _merge_one_series(parts: list[SeriesPart], held: SeriesRows, overlap: Overla
     in_case, revisions, held_estimates = (look_up(held_times, column.astype(float), times) for column in held_columns)
     is_held, is_claimed = ~np.isnan(revisions), rows == claims
     # Whatever --overlap says, an actual read replaces an estimate, and an estimate gives way to anything else.
-    firms_up = is_claimed & (held_estimates == 1) & ~is_estimate[rows]
+    own_revisions = np.array([part.revision for part in parts])[files]
+    firms_up = is_claimed & (((held_estimates == 1) & ~is_estimate[rows]) | (own_revisions[rows] > revisions))
     gives_way = (held_estimates == 0) & is_estimate[rows]
     is_unequal = is_claimed & is_held & ~are_equal(values[rows], in_case)
     differs = is_unequal & ~firms_up & ~gives_way
@@ -119,7 +120,7 @@ def _merge_one_series(parts: list[SeriesPart], held: SeriesRows, overlap: Overla
     if written.any():
         # A row that is only partly new is written by the interval.
         is_whole = ~rows_with(~is_written)
-        new_revisions = np.zeros(len(starts), np.int64)
+        new_revisions = own_revisions.copy()
         np.maximum.at(new_revisions, rows[replaces], (revisions + differs)[replaces].astype(np.int64))
         keep = is_written & (~is_whole[rows] | (times * table.step_seconds == starts[rows]))
         kept = rows[keep]

@@ -18,7 +18,7 @@ from mric.files.starter import study_text
 from mric.files.workbook import WORKBOOK_FILE, is_workbook
 from mric.importers import case_writer, loads, nrel, overlap, region_load, rts_gmlc
 from mric.importers.file_import import FileImport, ImportOptions, NotForACase, Overlap
-from mric.importers.iso_ne import capacity, hourly, reports
+from mric.importers.iso_ne import capacity, drr_offers, hourly, reports
 from mric.importers.iso_ne.zones import LOAD_ZONES
 from mric.importers.meters import green_button
 from mric.importers.nrel import RegressionError, regression_errors
@@ -29,7 +29,7 @@ from mric.tables.accreditation import PROFILES, STUDY_LOAD, Unit
 from mric.tables.active import DISPATCHES, OFFERS, PERFORMANCE
 from mric.tables.catalog import INPUT_TABLES
 from mric.tables.passive import END_USE_LOAD, WEATHER
-from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset, Dra
+from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset, Dra, Drr
 from mric.tables.schema import STAND_INS, RowTable
 
 # Each gives None for a file that is not its own. A meter export has the loosest form, so it comes last.
@@ -50,7 +50,7 @@ READERS: tuple[Callable[[PublishedFile, ImportOptions], FileImport | None], ...]
     region_load.read_meter_or_load,
 )
 ADVICE = (
-    "These can: ISO New England's SMD, ISO Express, web-service, wind, solar, CELT generator and auction files, "
+    "These can: ISO New England's SMD, ISO Express, web-service, DRR offer, wind, solar, CELT and auction files, "
     "EIA-930's demand, NREL's load profiles and weather, Green Button XML, interval-meter exports and RTS-GMLC. "
     "For a meter export, --column names the reads. A table in a case's own columns goes into the case as it is"
 )
@@ -74,11 +74,12 @@ def read_file(path: Path, options: ImportOptions) -> FileImport:
         if not path.is_file():
             raise NotForACase("is not an ordinary file")
         source = PublishedFile(path)
-        if not options.column and (table := _own_table(source)):
+        imported = drr_offers.read_drr_offers(source, options)  # its header may pass for that of `offers`
+        if not (imported or options.column) and (table := _own_table(source)):
             raise NotForACase(
                 f"has the columns of the table {table}", f"Copy it into the case, and name it {table}{path.suffix}"
             )
-        imported = next((imported for read in READERS if (imported := read(source, options))), None)
+        imported = imported or next((found for read in READERS if (found := read(source, options))), None)
         if imported is None:
             raise NotForACase(_why_unknown(source), ADVICE)
     for text in source.assumed():
@@ -283,7 +284,9 @@ def _held(case: Path, tables: Collection[str]) -> Case:
 def _merge(name: str, held: Case, case: Path, outcome: ImportOutcome, policy: Overlap) -> Additions:
     table, additions = INPUT_TABLES[name], Additions()
     if isinstance(table, RowTable):
-        rows = [part for imported in outcome.imports for part in imported.rows if part.table is table]
+        # A DRR that changes hands belongs to its latest holder.
+        imports = sorted(outcome.imports, key=_last_start, reverse=True) if table is Drr.table else outcome.imports
+        rows = [part for imported in imports for part in imported.rows if part.table is table]
         if table is DgAsset.table:
             rows = overlap.one_assignment_each(rows, held.keyed(table), additions, outcome.warn)
         overlap.merge_rows(rows, held.keyed(table), policy, additions)
@@ -307,6 +310,10 @@ def _merge(name: str, held: Case, case: Path, outcome: ImportOutcome, policy: Ov
     return additions
 
 
+def _last_start(imported: FileImport) -> int:
+    return max((int(part.starts.max()) for part in imported.series), default=0)
+
+
 def _label(imports: list[FileImport], table: str) -> str:
     first, *others = (file_stem(Path(imported.file)) for imported in imports if table in _tables(imported))
     return first[: case_writer.LONGEST_LABEL - 15] + (f"-and-{len(others)}-more" if others else "")
@@ -317,14 +324,16 @@ def _study_file(case: Path, outcome: ImportOutcome, options: ImportOptions) -> c
         return {}
     as_of = options.as_of
     if as_of is None:
-        history = (SYSTEM_LOAD, STUDY_LOAD, METER_READS)
+        history = (SYSTEM_LOAD, STUDY_LOAD, METER_READS, OFFERS)
         ends = [part.starts.max() for one in outcome.imports for part in one.series if part.table in history]
         last = clock.local_time(np.max(ends)).date() if ends else date.today()
         firsts = (date(year, month, 1) for year in (last.year, last.year + 1) for month in SEASON_FIRST_MONTHS)
         as_of = next(day for day in firsts if day > last)
         after = "the imported data" if ends else "today"
         outcome.remarks.append(f"The new case's as_of is {as_of}, the first season after {after}. See {STUDY_FILE}.")
-    return {STUDY_FILE: lambda path: path.write_text(study_text({"as_of": as_of}), encoding="utf-8")}
+    settings = {name: value for imported in outcome.imports for name, value in imported.settings.items()}
+    outcome.remarks += [f'It has {name} = "{value}".' for name, value in settings.items()]
+    return {STUDY_FILE: lambda path: path.write_text(study_text({"as_of": as_of, **settings}), encoding="utf-8")}
 
 
 def _review(case: Path, tables: Collection[str], outcome: ImportOutcome) -> None:

@@ -41,6 +41,13 @@ class StandingOffer(Row, table="standing_offers", service="active", sender=Sende
             yield "last_hour_ending", f"{problem}; an offer that passes midnight takes two rows"
 
 
+class AssumedDrr(Row, table="assumed_drrs", service="active", sender=Sender.OPERATOR):
+    """Each row is a DRR that is known only by its published offers. While it has no DRA, those give its MCap."""
+
+    drr_id: str = column(ID, "The DRR.", key=True)
+    performance_factor: float = column(SHARE, "The share of its offers that it is taken to deliver.", default=1.0)
+
+
 LARGE_SINGLE, OTHER_SIZES = SIZE_CLASSES = ("large_single", "other")
 
 

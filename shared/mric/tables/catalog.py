@@ -40,6 +40,7 @@ RESULT_TABLES = {table.name: table for table in (*ACCREDITATION_RESULTS, *result
 PLANNING_INPUTS = (
     *(accreditation.PlannedOutage.table, accreditation.OUTAGE_RATES, comparison.GroupMember.table),
     *(accreditation.WeatherYear.table, accreditation.Facility.table, active.ClassShapeHour.table),
+    active.AssumedDrr.table,
 )
 SETTLEMENT_INPUTS = tuple(table for table in INPUT_TABLES.values() if table.service == "settlement")
 SETTLEMENT_RESULTS = results_in(settlement)  # what `mric settle` writes

@@ -119,6 +119,16 @@ DRA_NEVER_DISPATCHED = _active.note("never_dispatched", "no dispatch in the look
 DRR_NEVER_DISPATCHED = _active.note(
     "never_dispatched", "no dispatch in the look-back, so no MCap; an audit would change this"
 )
+ASSUMED_DELIVERY = _active.template(
+    "assumed_delivery", "an estimate: MCap is taken to be the highest offer, and {share} of each offer to be delivered"
+)
+OTHER_DAYS = _active.template(
+    "other_days",
+    "no offer is known on {missing} of {count} sample days, so the highest-load days that have one stand in",
+)
+OTHER_SEASON = _active.note("other_season", "no offer is known in this season, so MCap is the other season's")
+NO_PUBLISHED_OFFERS = _active.note("no_published_offers", "no offer is known in the look-back, so no MCap")
+LEFT_THE_MARKET = _active.template("left_the_market", "it was last listed on {last_day}, and is taken to have left")
 NO_DRAS = _active.template("no_assets", "it has no DRA on {as_of}")
 NO_DONOR = _active.template(
     "no_donor",

@@ -32,13 +32,13 @@ from mric.tables.settlement import PRICES
 MARKETS = ("day_ahead", "real_time")
 
 
-def price_market(given: str | None, title: str) -> str:
+def price_market(given: str | None, title: str, what: str = "prices") -> str:
     named = [market for market in MARKETS if market in title.lower().replace("-", "_").replace(" ", "_")]
     if given and named and given not in named:
-        raise BadInput(Fault(f"holds {named[0]} prices, and --market says {given}"))
+        raise BadInput(Fault(f"holds {named[0]} {what}, and --market says {given}"))
     if market := given or (named[0] if len(named) == 1 else None):
         return market
-    raise BadInput(Fault(f"does not say which market its prices are from; give --market {' or '.join(MARKETS)}"))
+    raise BadInput(Fault(f"does not say which market its {what} are from; give --market {' or '.join(MARKETS)}"))
 
 
 KIND = "ISO Express report"
@@ -47,14 +47,14 @@ _PRICE = "locational_marginal_price"
 
 
 def read_express_report(source: PublishedFile, options: ImportOptions) -> FileImport | None:
-    sheet = _as_report(source.sheets[0]) if source.sheets else None
+    sheet = as_report(source.sheets[0]) if source.sheets else None
     if sheet is None:
         return None
     title = next((row[1] for row in sheet.head if row[:1] == [COMMENT] and row[1:]), "")
     header = next(row for row in sheet.head if row[:1] == [HEADER])
     names = set(map(plain_name, header))
     imported = FileImport(source.name, KIND)
-    rows = _data_rows(sheet, imported)
+    rows = data_rows(sheet, imported)
     is_hourly = "date" in names and bool(names & {"hour_ending", "he"})
     is_load = "system load" in title.lower() or not title
     if is_hourly and is_load and ("total_load" in names or names - {""} == {"h", "date", "he", "mwh"}):
@@ -73,7 +73,7 @@ def read_express_report(source: PublishedFile, options: ImportOptions) -> FileIm
     return imported
 
 
-def _as_report(sheet: Sheet) -> Sheet | None:
+def as_report(sheet: Sheet) -> Sheet | None:
     """Returns the sheet if it is a report. Any lines that were put above its header are blanked."""
     if is_report(sheet.head):
         return sheet
@@ -89,7 +89,7 @@ def _as_report(sheet: Sheet) -> Sheet | None:
     return replace(sheet, rows=rows)
 
 
-def _data_rows(sheet: Sheet, imported: FileImport) -> Iterator[NumberedRow]:
+def data_rows(sheet: Sheet, imported: FileImport) -> Iterator[NumberedRow]:
     """Yields the D rows. Downloads of one report may be joined in a file, each with its own title and header."""
     marks, last_mark, openings = set[str](), "", dict[str, list[str]]()
     for mark, number, row in marked_rows(sheet.rows()):
@@ -211,12 +211,17 @@ def read_web_service_response(source: PublishedFile, options: ImportOptions) -> 
     return imported
 
 
-def read_json(source: PublishedFile) -> object:
+def read_text(source: PublishedFile) -> str:
     text = ""
     for block in source.blocks():
         text += block
         if len(text) > MOST_CHARACTERS:
-            raise limits.too_large(f"it is more than {MOST_CHARACTERS // limits.MEGABYTE} MB of JSON")
+            raise limits.too_large(f"it is more than {MOST_CHARACTERS // limits.MEGABYTE} MB of {source.form.upper()}")
+    return text
+
+
+def read_json(source: PublishedFile) -> object:
+    text = read_text(source)
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
