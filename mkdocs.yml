@@ -62,6 +62,7 @@ nav:
       - method/passive-demand.md
       - method/shares.md
       - method/simulation.md
+      - method/range.md
       - method/sampling.md
       - method/tanks-and-facilities.md
       - method/new-england.md

@@ -27,6 +27,7 @@ MOST_LISTED = 12
 UNDEFINED = "n/a"
 _IN_MW = re.compile(r"(_mw| MW)$|^(MCap|MRIC) ")
 STANDARD_ERROR = "± is one standard error."
+LIKELY_RANGE = "A range is two standard errors either way, from few events, the weather and sampling together."
 PROPOSAL = "The rules for demand resources are ISO New England's proposal, not yet its tariff."
 
 Row = Mapping[str, Any]
@@ -106,10 +107,18 @@ def mw_with_error(mw: float | None, error_mw: float | None = None) -> str:
     return with_error(mw, error_mw, mw_decimals(mw))
 
 
-def error_of(mw: float | None, error_mw: float | None) -> str:
-    """Returns an error alone, in the decimals of the MW that it is of. One above zero is never shown as zero."""
-    decimals = mw_decimals(mw)
-    return with_error(error_mw and max(error_mw, 10**-decimals), None, decimals)
+def mric_figure(row: Row) -> str:
+    """Returns an MRIC. Its sampling error is shown only for want of a range, and never an ADCR's least error."""
+    has_more_error = row.get("mric_low_mw") is not None or row["kind"] == "adcr"
+    return mw_with_error(row["mric_mw"], None if has_more_error else row["mric_se_mw"])
+
+
+def likely_range(row: Row) -> str:
+    if row.get("mric_low_mw") is None:  # a snapshot may lack the column
+        return UNDEFINED
+    return " to ".join(
+        with_error(row[end], None, mw_decimals(row["mric_mw"])) for end in ("mric_low_mw", "mric_high_mw")
+    )
 
 
 def signed(change: float | None, error: float | None = None, decimals: int = 3) -> str:

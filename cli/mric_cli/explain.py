@@ -15,7 +15,8 @@ from mric_cli.console import (
     PROPOSAL,
     STANDARD_ERROR,
     display,
-    error_of,
+    likely_range,
+    mric_figure,
     mw_with_error,
     new_table,
     print_json,
@@ -183,16 +184,16 @@ def _print_explanation(found: "model.Explanation", full: bool) -> None:
     about = [found.name, found.kind, found.participant_id and f"participant {found.participant_id}"]
     display(f"{found.resource_id}: {', '.join(filter(None, about))}, as of {found.as_of}", style="bold")
     for season in found.seasons:
-        _print_season(season, full)
+        _print_season(season, found.kind, full)
     display(f"{STANDARD_ERROR} {PROPOSAL}")
 
 
-def _print_season(season: "model.SeasonExplanation", full: bool) -> None:
+def _print_season(season: "model.SeasonExplanation", kind: str, full: bool) -> None:
     marks = [mark for mark, holds in (("preview", season.preview), ("provisional", season.provisional)) if holds]
-    heading = f"{season.season.title()}: MRIC {mw_with_error(season.mric_mw, season.mric_se_mw)}"
+    heading = f"{season.season.title()}: MRIC {mric_figure(vars(season) | {'kind': kind})}"
     heading += " MW" * (season.mric_mw is not None)
-    if season.mric_weather_se_mw:
-        heading += f", and ± {error_of(season.mric_mw, season.mric_weather_se_mw)} from the weather"
+    if season.mric_low_mw is not None:
+        heading += f", and likely from {likely_range(vars(season))}"
     display(f"\n{heading}{''.join(f' ({mark})' for mark in marks)}", style="bold")
     display(season.summary + (f"\nNotes: {season.notes}" if season.notes else "") + "\n")
     if season.waterfall:

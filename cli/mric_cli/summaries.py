@@ -29,14 +29,16 @@ from mric.tables.registry import ADCR
 from mric.tables.schema import SYSTEM_ZONE, ResultRow, RowsOf
 from mric.tables.zonal import CAPACITY_ZONE_SUPPLY, INTERFACE_USE, NETWORK_ADEQUACY, ZONAL_ADEQUACY, ZONE_SHIFTS
 from mric_cli.console import (
+    LIKELY_RANGE,
     MOST_LISTED,
     PROPOSAL,
     STANDARD_ERROR,
     UNDEFINED,
     Figure,
     display,
-    error_of,
     figure_of,
+    likely_range,
+    mric_figure,
     mw_with_error,
     new_table,
     print_tables,
@@ -68,6 +70,7 @@ def print_accreditation(rows_of: RowsOf, folder: Path) -> None:
     notes = Counter(name for row in rows for name in _note_names(row["notes"] or ""))
     counted = ", ".join(f"{name} ({count})" for name, count in notes.most_common())
     lines = [f"Notes in accreditation.csv: {counted}"] if notes else []
+    lines += [LIKELY_RANGE] if any(row.get("mric_low_mw") is not None for row in rows) else []
     _print(accreditation_tables(rows, list(rows_of(ADEQUACY))), [*lines, f"{STANDARD_ERROR} {PROPOSAL}"], folder)
 
 
@@ -123,20 +126,13 @@ def _largest_resources(rows: list[ResultRow]) -> Table:
         by_resource[row["resource_id"]][row["season"]] = row
     ranked = sorted(by_resource, key=lambda name: -sum(row["mric_mw"] or 0 for row in by_resource[name].values()))
     title = "Resources" if len(ranked) <= MOST_LISTED else f"The largest {MOST_LISTED} of {len(ranked)} resources"
-    has_weather = any(row.get("mric_weather_se_mw") for row in shown)
-    names = ("rMRI", "MRIC MW", "weather ±")[: 2 + has_weather]
+    has_range = any(row.get("mric_low_mw") is not None for row in shown)
+    names = ("rMRI", "MRIC MW", "likely range")[: 2 + has_range]
     figures = [f"{season.title()} {figure}" for season in SEASONS for figure in names]
     table = new_table(title, ["Resource", "Kind"], figures)
     for name in ranked[:MOST_LISTED]:
         seasons = [by_resource[name][season] for season in SEASONS]
-        cells = [
-            (
-                with_error(row["rmri"]),
-                mw_with_error(row["mric_mw"], row["mric_se_mw"]),
-                error_of(row["mric_mw"], row.get("mric_weather_se_mw")),
-            )
-            for row in seasons
-        ]
+        cells = [(with_error(row["rmri"]), mric_figure(row), likely_range(row)) for row in seasons]
         table.add_row(name, seasons[0]["kind"], *(cell for own in cells for cell in own[: len(names)]))
     return table
 

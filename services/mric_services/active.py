@@ -1,6 +1,7 @@
 """This worker stores the registry, offers and dispatches, and keeps performance factors, sample days and profiles."""
 
 from mric.active.assumed_steps import last_published_day, published_offers
+from mric.active.jackknife_steps import JACKKNIFE_STEPS
 from mric.active.steps import donor_shapes, dra_performance, drr_days, drr_delivery, drr_profile
 from mric.registry.hour_steps import dg_hours, look_back_notes, sample_days
 from mric_services.worker.faust_feed import faust_feed
@@ -17,6 +18,8 @@ SERVICE = Service(
             ),
             upstream=(dra_performance,),
         ),
+        # A preview carries the error that it had, and this follows once the changes pause.
+        RecomputePlan(JACKKNIFE_STEPS, upstream=(dra_performance, drr_delivery, drr_days), debounced=True),
     ),
     feed=faust_feed,
 )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mric.accreditation.base_case_steps import base_case
 from mric.accreditation.steps import accreditation, asset_capability, class_credit, simulation
 from mric.active.assumed_steps import last_published_day, published_offers
+from mric.active.jackknife_steps import JACKKNIFE_STEPS
 from mric.active.steps import donor_shapes, dra_performance, drr_days, drr_delivery, drr_profile
 from mric.common.faults import BadInput, Fault
 from mric.common.progress import Progress, silent
@@ -44,6 +45,7 @@ BEFORE_SIMULATION: tuple[Step[Any], ...] = (
     drr_days,
     donor_shapes,
     drr_profile,
+    *JACKKNIFE_STEPS,
     dg_output,
     dg_totals,
     dg_shape,

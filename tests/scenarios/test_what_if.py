@@ -87,7 +87,8 @@ def test_it_works_out_only_what_the_rows_reach(case):
         return dict(overlay.evaluations)
 
     assert worked_out("a measure") == {"holdings": 1}
-    assert worked_out("offers").keys() <= {"drr_days", "donor_shapes", "drr_profile"}
+    of_offers = {"drr_days", "donor_shapes", "drr_profile", "drr_days_without", "adcr_profiles_without"}
+    assert worked_out("offers").keys() <= of_offers
     assert worked_out("offers")["drr_days"] == worked_out("an audit")["dra_performance"] == 1
 
 

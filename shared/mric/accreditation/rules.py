@@ -4,6 +4,7 @@ The memos define rMRI as a ratio of two derivatives of unserved energy. That rat
 hours over MCap (MRI paper, section II.D), so every credit here starts from that expected output.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -28,6 +29,8 @@ from mric.passive.classes import ClassCredit
 from mric.tables.accreditation import Unit
 from mric.tables.registry import Resource
 from mric.tables.schema import ResultRow
+
+RANGE_ERRORS = 2
 
 
 def rmri(expected_mw: Estimate | None, mcap_mw: float | None) -> Estimate | None:
@@ -83,6 +86,28 @@ def credit_columns(credit: Credit, loss_factor: float, labels: Sequence[Note] = 
         "mric_weather_se_mw": mric and mric.weather_se,
         "notes": join_notes([*notes, NO_STANDARD_ERROR] if mric and mric.se is None else notes),
     }
+
+
+def likely_range_mw(
+    mric_mw: float | None, sampling_se_mw: float | None, *data_se_mw: float | None
+) -> tuple[float, float] | tuple[None, None]:
+    """Returns `MRIC ± 2 × √(Σ error²)`, which does not reach below zero (ours).
+
+    `data_se_mw` are the errors from having few weather years and few events. With neither there is no range, since the
+    sampling error alone would be far too narrow.
+    """
+    known_mw = [error_mw for error_mw in data_se_mw if error_mw is not None]
+    if mric_mw is None or sampling_se_mw is None or not known_mw:
+        return None, None
+    reach_mw = RANGE_ERRORS * math.hypot(sampling_se_mw, *known_mw)
+    return max(mric_mw - reach_mw, min(mric_mw, 0.0)), mric_mw + reach_mw
+
+
+def range_columns(figures: ResultRow, events_se_mw: float | None, is_adcr: bool) -> ResultRow:
+    """Returns the events' error and the range of a credit's `figures`. An ADCR's range needs that error."""
+    mric_mw = None if is_adcr and events_se_mw is None else figures["mric_mw"]
+    low_mw, high_mw = likely_range_mw(mric_mw, figures["mric_se_mw"], figures["mric_weather_se_mw"], events_se_mw)
+    return {"mric_events_se_mw": events_se_mw, "mric_low_mw": low_mw, "mric_high_mw": high_mw}
 
 
 @dataclass(frozen=True)

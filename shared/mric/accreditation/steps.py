@@ -30,14 +30,19 @@ from mric.accreditation.simulation import (
     why_no_rmri,
 )
 from mric.accreditation.storage_adjustment import adjustments_mw
+from mric.active import jackknife
+from mric.active.jackknife_steps import adcr_profiles_without
 from mric.active.performance import dra_mcap_mw, dra_notes
 from mric.active.steps import adcr_profiles, dra_performance
+from mric.active.times_of_day import risk_by_time_of_day
 from mric.adequacy.fleet import has_outages
 from mric.adequacy.model import CannotCalibrate, SeasonSystem, identity
 from mric.common.calendar import ON_PEAK, SEASONAL_PEAK, SEASONS
+from mric.common.credit import Credit
 from mric.common.estimates import Estimate
 from mric.common.faults import BadInput
-from mric.common.notes import join_notes
+from mric.common.losses import with_losses
+from mric.common.notes import ONE_EVENT, Note, join_notes
 from mric.common.notes.simulation import QC_IS_NAMEPLATE
 from mric.common.packing import digest
 from mric.graph.overlay import with_values
@@ -226,7 +231,9 @@ def accreditation(context: StepContext, resource_id: str) -> Accredited:
         shared: ResultRow = {"resource_id": resource_id, "season": season}
         shared |= {"simulation_id": run and run.simulation_id, "preview": credit.is_preview}
         about = {"kind": subject.kind, "participant_id": subject.participant_id, "qc_mw": credit.qc_mw}
-        figures = rules.credit_columns(credit.whole, loss_factor, labels)
+        events_se_mw, why = _events_error(context, subject, season, run, credit.whole)
+        figures = rules.credit_columns(credit.whole, loss_factor, [*why, *labels])
+        figures |= rules.range_columns(figures, events_se_mw, subject.kind == ADCR)
         sellable_mw = rules.sellable_mw(figures["mric_mw"], credit.qc_mw, context.study().transition_year)
         result.rows.append(ACCREDITATION.row(**shared, **about, **figures, sellable_mw=sellable_mw))
         result.component_rows.extend(
@@ -236,6 +243,18 @@ def accreditation(context: StepContext, resource_id: str) -> Accredited:
             for name, part in sorted(credit.components.items())
         )
     return result
+
+
+def _events_error(
+    context: StepContext, subject: Resource | Unit, season: str, run: Simulation | None, credit: Credit
+) -> tuple[float | None, list[Note]]:
+    """Returns the standard error that an ADCR's MRIC has from its few events, or any note on why it has none."""
+    if subject.kind != ADCR or credit.expected_mw is None or (mri := mri_hours(run)) is None:
+        return None, []
+    profiles_mw = context.value(adcr_profiles_without, subject.key)[season]
+    if (error_mw := jackknife.standard_error_mw(profiles_mw, risk_by_time_of_day(mri))) is None:
+        return None, [ONE_EVENT] if len(profiles_mw) else []
+    return with_losses(error_mw, context.study().loss_factor), []
 
 
 def season_credit(

@@ -197,7 +197,7 @@ class DrrHistory:
 
     def __init__(self, drr_id: str, dispatches: Series, dras: Sequence[tuple[list[Dra], DraPerformance]]) -> None:
         """`dras` has the assignments and the performance of every DRA that the DRR has ever had."""
-        self.drr_id, self.dispatches, self._dras = drr_id, dispatches, dras
+        self.drr_id, self.dispatches, self.dras = drr_id, dispatches, dras
         self._days, slots = clock.slot_days(dispatches.times), dispatches.times
         self._mcaps_mw: dict[SeasonYear, list[float]] = {}
         self.performance_mw = np.zeros(len(slots))  # summed over its DRAs, negative ones included
@@ -219,7 +219,7 @@ class DrrHistory:
 
     def unrated_mcap_mw(self, day: date, years: list[SeasonYear]) -> float:
         """Returns the summed MCap of the DRAs that it had on a day, and whose size was then not stated."""
-        held = ((in_force_of_sorted(assignments, day), dra) for assignments, dra in self._dras)
+        held = ((in_force_of_sorted(assignments, day), dra) for assignments, dra in self.dras)
         unrated = (dra for row, dra in held if row and row.drr_id == self.drr_id and not row.max_load_mw)
         return sum((dra_mcap_mw(dra.peaks_mw, years) for dra in unrated), 0.0)
 
@@ -231,7 +231,7 @@ class DrrHistory:
         return notes_of_assets(
             {
                 rows[0].asset_id: finding_notes(dra.findings, years, since, partial(in_drr, rows, drr_id=self.drr_id))
-                for rows, dra in self._dras
+                for rows, dra in self.dras
                 if rows and dra.findings
             }
         )
@@ -244,10 +244,10 @@ class DrrHistory:
     def dra_mcaps_mw(self, day: date, years: list[SeasonYear]) -> list[float]:
         """Returns the MCap over a look-back of each DRA that it had on a day. Their sum is the DRR's MCap."""
         if (latest := years[-1]) not in self._mcaps_mw:
-            self._mcaps_mw[latest] = [dra_mcap_mw(dra.peaks_mw, years) for _, dra in self._dras]
+            self._mcaps_mw[latest] = [dra_mcap_mw(dra.peaks_mw, years) for _, dra in self.dras]
         return [
             mcap_mw
-            for (assignments, _), mcap_mw in zip(self._dras, self._mcaps_mw[latest], strict=True)
+            for (assignments, _), mcap_mw in zip(self.dras, self._mcaps_mw[latest], strict=True)
             if (row := in_force_of_sorted(assignments, day)) and row.drr_id == self.drr_id
         ]
 

@@ -136,6 +136,10 @@ def class_shape_pool(size_class: str) -> str:
 SHAPE_POOLS = {name: class_shape_pool(name.replace("_", " ")) for name in SIZE_CLASSES}
 
 
+def shared_pools(size_class: str) -> list[str]:
+    return [f"the DRRs of the class {size_class}", class_shape_pool(size_class), "all complete DRRs"]
+
+
 def is_outsized(days: Sequence[OfferedDay], delivery: DrrDelivery) -> bool:
     """Returns whether DRAs of no stated size give a DRR an MCap over five times its highest offer or dispatch (ours).
 
@@ -160,15 +164,14 @@ def summed_days(days: Sequence[OfferedDay], delivery: DrrDelivery, participant_i
         total_mw = sum(present, np.zeros(HOURS_IN_PROFILE))
         by_day_type[day_type] = OwnDays(total_mw, len(present), len(of_type) - len(present))
     own = [] if participant_id is None else [own_pool(participant_id)]
-    pools = [
-        *own,
-        f"the DRRs of the class {delivery.size_class}",
-        class_shape_pool(delivery.size_class),
-        "all complete DRRs",
-    ]
+    pools = [*own, *shared_pools(delivery.size_class)]
     outsized = is_outsized(days, delivery)
     notes = [*delivery.notes, OUTSIZED_DRR] if outsized else delivery.notes
     return DrrDays(delivery.mcap_mw, by_day_type, pools, notes, participant_id, outsized, delivery.own_days is not None)
+
+
+def may_give(days: DrrDays, given: Container[str]) -> bool:
+    return not (days.is_outsized and any(pool in given for pool in days.pools))
 
 
 def donors_by_pool(
@@ -182,7 +185,7 @@ def donors_by_pool(
     donors: dict[str, dict[str, DrrDays]] = defaultdict(dict)
     for drr_id, days in drrs.items():
         own, has_shape = days.by_day_type[day_type], any(pool in given for pool in days.pools)
-        if days.mcap_mw > 0 and own.present > 0 and not own.missing and not (has_shape and days.is_outsized):
+        if days.mcap_mw > 0 and own.present > 0 and not own.missing and may_give(days, given):
             is_private = days.is_outsized or days.is_assumed or (has_shape and not is_whole_region)
             for pool in days.pools:
                 if pool == own_pool(days.participant_id or "") or not (is_private or pool in SHAPE_POOLS.values()):

@@ -141,12 +141,12 @@ def donors(context: StepContext, season: str) -> dict[str, dict[str, dict[str, D
     drrs = {name: days[season] for name, days in zip(drr_ids, context.values(drr_days, drr_ids), strict=True)}
     is_whole_region = not fleet_holds_adcrs(context)
     return {
-        kind: profiles.donors_by_pool(drrs, kind, _class_shapes(context, season, kind), is_whole_region)
+        kind: profiles.donors_by_pool(drrs, kind, class_shapes_of(context, season, kind), is_whole_region)
         for kind in DAY_TYPES
     }
 
 
-def _class_shapes(context: StepContext, season: str, day_type: str) -> dict[str, DonorShape]:
+def class_shapes_of(context: StepContext, season: str, day_type: str) -> dict[str, DonorShape]:
     return profiles.class_shapes(context.rows(tables.ClassShapeHour, "season", season), day_type)
 
 
@@ -154,7 +154,7 @@ def _class_shapes(context: StepContext, season: str, day_type: str) -> dict[str,
 def donor_shapes(context: StepContext, season: str) -> dict[str, dict[str, DonorShape]]:
     return {
         day_type: {pool: profiles.donor_shape(drrs.values(), day_type) for pool, drrs in pools.items()}
-        | _class_shapes(context, season, day_type)
+        | class_shapes_of(context, season, day_type)
         for day_type, pools in donors(context, season).items()
     }
 

@@ -260,7 +260,7 @@ class Accreditation(_Tables):
             raise BadInput(*map(self._results.context.case.locate, refusal.faults)) from None
 
     def _parts(self) -> list[Part]:
-        shown = ["resource_id", "season", "kind", "mcap_mw", "rmri", "mric_mw", "mric_se_mw", "mric_weather_se_mw"]
+        shown = ["resource_id", "season", "kind", "mcap_mw", "rmri", "mric_mw", "mric_low_mw", "mric_high_mw"]
         title = f"Accreditation as of {self._results.context.study().as_of}"
         return [title, self[ACCREDITATION.name][shown], *estimate_sentences(self._results.context), *self._contents()]
 

@@ -11,6 +11,7 @@ from mric.common import clock
 from mric.common.arrays import Floats, bin_means, look_up
 from mric.common.calendar import DAY_TYPES
 from mric.explain.active import active_derivation
+from mric.explain.likely_range import range_step
 from mric.explain.model import (
     MRI_PAPER,
     SMALLEST_SHOWN_MW,
@@ -88,7 +89,7 @@ def _explained(season: ResourceSeason, subject: Resource | Unit) -> SeasonExplan
     )
     return SeasonExplanation(
         **{name: row[name] for name in copied},
-        mric_weather_se_mw=row["mric_weather_se_mw"],
+        **{name: row[name] for name in ("mric_weather_se_mw", "mric_events_se_mw", "mric_low_mw", "mric_high_mw")},
         provisional=not is_unit and bool(season.context.value(look_back_notes, season.name)),
         summary=_summary(season, bars),
         waterfall=bars,
@@ -97,6 +98,7 @@ def _explained(season: ResourceSeason, subject: Resource | Unit) -> SeasonExplan
             *derivation.steps,
             _mri_hours_step(season, derivation.output_mw, "available_mw" if is_unit else "output_mw"),
             *([weather] if weather else []),
+            *([range_step(season)] if row["mric_mw"] else []),
             _mric_step(season, None if is_unit else loss_factor_of(season.context, subject), derivation.mric_source),
         ],
     )

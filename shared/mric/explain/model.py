@@ -97,6 +97,9 @@ class SeasonExplanation:
     profile: list[ProfileHour]  # 24 hours of `weekday`, then 24 of `weekend`
     steps: list[ExplainedStep]
     mric_weather_se_mw: float | None = None
+    mric_events_se_mw: float | None = None
+    mric_low_mw: float | None = None
+    mric_high_mw: float | None = None
 
 
 @dataclass(frozen=True)

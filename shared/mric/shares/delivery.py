@@ -1,7 +1,4 @@
-"""These rules say what an asset can be expected to deliver at each time of day, and so in the hours at risk.
-
-A *time of day* is one of 48: each hour of a weekday, and then each of a weekend day.
-"""
+"""These rules say what an asset can be expected to deliver at each time of day, and so in the hours at risk."""
 
 from functools import lru_cache, reduce
 
@@ -9,26 +6,20 @@ import numpy as np
 
 from mric.active.performance import DraPerformance
 from mric.active.profiles import HOURS_IN_PROFILE, DrrDays
-from mric.adequacy.model import MriHours
+from mric.active.times_of_day import TIMES_OF_DAY as TIMES_OF_DAY
+from mric.active.times_of_day import risk_by_time_of_day as risk_by_time_of_day
+from mric.active.times_of_day import times_of_day as times_of_day
 from mric.common import clock
 from mric.common.arrays import Bools, Floats, Ints, bin_means
-from mric.common.calendar import DAY_TYPES, SeasonYear, in_season_years, is_business_day
+from mric.common.calendar import DAY_TYPES, SeasonYear, in_season_years
 from mric.common.rounding import at_least_zero
 from mric.files.series import Series
 from mric.passive.dg import year_hours
-
-TIMES_OF_DAY = len(DAY_TYPES) * HOURS_IN_PROFILE
 
 _DAY_TYPE, _HOUR = np.divmod(np.arange(TIMES_OF_DAY), HOURS_IN_PROFILE)
 _APART = np.abs(_HOUR[:, None] - _HOUR)
 # Any hour of the same day type is nearer than the same hour of the other.
 _DISTANCES = np.minimum(_APART, HOURS_IN_PROFILE - _APART) + HOURS_IN_PROFILE * (_DAY_TYPE[:, None] != _DAY_TYPE)
-
-
-def times_of_day(hours: Ints) -> Ints:
-    """Returns each hour's position in a profile: 0 to 23 on a weekday, and 24 to 47 on any other."""
-    times: Ints = ~is_business_day(clock.local_days(hours)) * HOURS_IN_PROFILE + clock.clock_hours(hours)
-    return times
 
 
 @lru_cache(maxsize=32)
@@ -100,12 +91,6 @@ def highest_output_mw(profile_year_mw: Floats, year: int, season: str) -> Floats
     if len(profile_year_mw) != len(inside):  # PV has none, and in a running system it may briefly be another year's
         return np.full(TIMES_OF_DAY, np.nan)
     return _highest_mw(times, profile_year_mw[inside]).clip(min=0)
-
-
-def risk_by_time_of_day(mri: MriHours) -> Floats:
-    """Returns the share of the MRI hours that falls at each time of day."""
-    risk: Floats = np.bincount(times_of_day(mri.hours), mri.weights, TIMES_OF_DAY) / mri.weights.sum()
-    return risk
 
 
 def is_offered(days: DrrDays) -> Bools:

@@ -161,6 +161,15 @@ ACCREDITATION = ResultTable("accreditation", readers=Owned("resource_id", NAMED)
     *(NOTES, _RMRI_SE, SIMULATION_ID, _PREVIEW),
     value_column("sellable_mw", "What it may sell: `mric_mw`, blended with `qc_mw` in a `transition_year`."),
     *(_MRIC_WEATHER_SE, _RMRI_WEATHER_SE),
+    value_column(
+        "mric_events_se_mw",
+        "An ADCR's standard error of `mric_mw` from having few dispatch events. Empty with fewer than two.",
+    ),
+    value_column(
+        "mric_low_mw",
+        "The low end of MRIC's likely range: two standard errors of sampling, weather and events together.",
+    ),
+    value_column("mric_high_mw", "The high end of that range."),
 )
 COMPONENTS = ResultTable("components", readers=Owned("resource_id")).holds(
     "The parts whose MRIC adds up to a resource's.",

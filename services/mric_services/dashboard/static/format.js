@@ -32,6 +32,11 @@ export function estimate(value, error, decimals = 2) {
 
 export const withError = (value, error, decimals) => estimate(value, error, decimals).join(" ").trim();
 
+export const likelyRange = (row, decimals) => `${number(row.mric_low_mw, decimals)} to ${number(row.mric_high_mw, decimals)}`;
+
+/** An MRIC's sampling error is shown only for want of a range, and never an ADCR's, whose other errors are far larger. */
+export const errorShown = (row) => (row.mric_low_mw == null && row.kind !== "adcr" ? row.mric_se_mw : null);
+
 export const percent = (share, decimals = 0) => (share == null ? UNDEFINED : `${number(share * 100, decimals)}%`);
 
 export const dollars = (value, decimals = 2) => number(value, decimals).replace(/^(−?)(?=\d)/, "$1$$");

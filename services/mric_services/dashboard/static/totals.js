@@ -31,6 +31,8 @@ export function accredited(rows) {
     qc_mw: sum(rows, "qc_mw"),
     mric_mw: sum(known, "mric_mw"),
     mric_se_mw: sum(known, "mric_se_mw"),
+    // Resources share their weather and their dispatch days, so the ends of their ranges are simply added.
+    ...(known.every((row) => row.mric_low_mw != null || !row.mric_mw) && { mric_low_mw: sum(known, "mric_low_mw"), mric_high_mw: sum(known, "mric_high_mw") }),
     share: ratio(sum(known, "mric_mw"), sum(known, "mcap_mw")),
     preview: rows.some((row) => row.preview),
     notes: rows.map((row) => row.notes?.match(/\bprovisional: [^;]*/)?.[0]).find(Boolean) ?? null,

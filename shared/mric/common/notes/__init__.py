@@ -139,6 +139,7 @@ OUTSIZED_DRR = _active.note(
     "its MCap is so far above its offers and dispatches that its reads may be in kW, and it fills no other "
     "participant's missing days until its DRAs have a max_load_mw",
 )
+ONE_EVENT = _active.note("one_event", "its MRIC rests on one dispatch event, so nothing tells its range")
 NO_SUBMITTED_QC = _active.note("no_qc", "an ADCR's qualified capacity is submitted, and none was")
 NO_SAMPLE_DAYS = _active.note(
     "no_sample_days", "the MRI hours fall on a day type that has no sample day in system_load"

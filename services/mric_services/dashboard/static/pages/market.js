@@ -1,7 +1,7 @@
 // The market by season, class and participant.
 
 import { fill, h } from "../dom.js";
-import { className, count, kindName, number, percent } from "../format.js";
+import { className, count, errorShown, kindName, likelyRange, number, percent } from "../format.js";
 import { link } from "../routes.js";
 import { accredited, groups } from "../totals.js";
 import { capacityBars, rmriDots } from "../widgets/bars.js";
@@ -20,6 +20,7 @@ const TOTALS = [
   column.whole("resources", "Resources"),
   column.amount("mcap_mw", "MCap", "MW", 1),
   column.mric("MRIC", 1),
+  column.range(1),
   { ...column.whole("without_mric", "Without MRIC"), isWanted: (row) => row.without_mric },
   column.marks(),
 ];
@@ -40,7 +41,8 @@ function totalTile(label, rows) {
   const total = accredited(rows);
   const kept = total.share == null ? `${number(total.mcap_mw, 1)} MW of MCap` : `${percent(total.share)} of MCap`;
   const lacking = total.without_mric > 0 && `, ${total.without_mric} without MRIC`;
-  return tile(label, figure(total.mric_mw, total.mric_se_mw, 1), "MW", `${kept} · ${count(rows.length, "resource")}`, lacking);
+  const likely = total.mric_low_mw != null && `Likely ${likelyRange(total, 1)} · `;
+  return tile(label, figure(total.mric_mw, errorShown(total), 1), "MW", likely, `${kept} · ${count(rows.length, "resource")}`, lacking);
 }
 
 const studyOf = (view) => view.source.get("study").catch((failure) => (failure.status === 404 ? null : Promise.reject(failure)));

@@ -1,12 +1,13 @@
 // One resource: its number, why it is that, and what would change it.
 
 import { fill, h } from "../dom.js";
-import { kindName, number, percent, signed } from "../format.js";
+import { errorShown, kindName, percent, signed } from "../format.js";
 import { advice } from "../resource/advice.js";
 import { dispatches } from "../resource/dispatches.js";
 import { BEHIND_A_RESOURCE, explanation } from "../resource/explained.js";
 import { history } from "../resource/history.js";
 import { profile } from "../resource/profile.js";
+import { range, rangeTile } from "../resource/range.js";
 import { steps } from "../resource/steps.js";
 import { waterfall } from "../resource/waterfall.js";
 import { weather } from "../resource/weather.js";
@@ -35,8 +36,8 @@ function headline(view) {
     fill(warnings, cautions([row]));
     fill(
       tiles,
-      tile("Accredited capacity (MRIC)", figure(row.mric_mw, row.mric_se_mw, 3), "MW", kept != null && `${percent(kept)} of its MCap`),
-      row.mric_weather_se_mw != null && tile("Error from the weather", `± ${number(row.mric_weather_se_mw, 3)}`, "MW", "from having few weather years"),
+      tile("Accredited capacity (MRIC)", figure(row.mric_mw, errorShown(row), 3), "MW", kept != null && `${percent(kept)} of its MCap`),
+      rangeTile(row),
       tile("Maximum capability (MCap)", figure(row.mcap_mw, null, 3), "MW", row.loss_factor !== 1 && `before adding ${percent(row.loss_factor - 1, 1)} for avoided losses`),
       tile("Reliability impact (rMRI)", figure(row.rmri, row.rmri_se, 3), null, "perfect capacity is 1"),
       tile("Qualified capacity today", figure(row.qc_mw, null, 3), "MW", beyondQc != null && `MRIC differs by ${signed(beyondQc, 3)} MW`),
@@ -50,7 +51,7 @@ function headline(view) {
 
 function components(view) {
   const sizes = [column.amount("mcap_mw", "MCap", "MW", 3), column.amount("dcap_mw", "DCap", "MW", 3), column.rmri()];
-  const columns = [column.text("component", "Part"), ...sizes.map(column.unlessUndefined), column.mric("MRIC", 3), column.marks()];
+  const columns = [column.text("component", "Part"), ...sizes.map(column.unlessUndefined), { ...column.amount("mric_mw", "MRIC", "MW", 3), isMain: true }, column.marks()];
   const filters = { resource_id: view.parameters.id };
   return tablePanel(view, { result: "components", filters, title: "Its parts", about: "Their MRIC adds up to the resource's.", table: new Table("Components", columns) });
 }
@@ -61,7 +62,7 @@ function build(view) {
   const { isLive } = view.source;
   const form = isLive ? whatIf(view) : null;
   return [
-    ...[headline(view), waterfall(view), profile(view), weather(view), advice(view, form?.tryOut), form?.element],
+    ...[headline(view), waterfall(view), profile(view), range(view), weather(view), advice(view, form?.tryOut), form?.element],
     ...[dispatches(view), components(view), isLive && history(view), steps(view)],
   ];
 }

@@ -18,7 +18,7 @@ const COLUMNS = [
   column.amount("mcap_mw", "MCap", "MW"),
   column.rmri(),
   column.mric(),
-  column.weatherError("mric_weather_se_mw", "MW", 2),
+  column.range(),
   column.amount("qc_mw", "QC today", "MW"),
   column.marks(),
 ];

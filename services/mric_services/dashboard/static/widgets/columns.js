@@ -1,7 +1,7 @@
 // The kinds of column that a table can have. `fields` are what a download of it holds.
 
 import { h } from "../dom.js";
-import { dollars, localTime, percent, signed, words } from "../format.js";
+import { dollars, errorShown, likelyRange, localTime, percent, signed, words } from "../format.js";
 import { resourceLink } from "../routes.js";
 import { figure, meter, noteBadges, previewBadge, undefinedMark } from "./marks.js";
 
@@ -37,7 +37,16 @@ export const share = (key, label, tone = () => "accent") => ({
   isNumber: true,
 });
 
-export const mric = (label = "MRIC", decimals = 2) => ({ ...amount("mric_mw", label, "MW", decimals, "mric_se_mw"), isMain: true });
+export const mric = (label = "MRIC", decimals = 2) => ({
+  ...amount("mric_mw", label, "MW", decimals, "mric_se_mw"),
+  cell: (row) => figure(row.mric_mw, errorShown(row), decimals, row.notes),
+  isMain: true,
+});
+
+export const range = (decimals = 2) => ({
+  ...unlessUndefined(text("mric_low_mw", "Likely range", (_, row) => h("span.figure", likelyRange(row, decimals)))),
+  ...{ unit: "MW", isNumber: true, fields: ["mric_low_mw", "mric_high_mw"] },
+});
 
 export const rmri = () => amount("rmri", "rMRI", null, 3, "rmri_se");
 
