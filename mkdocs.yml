@@ -49,6 +49,7 @@ nav:
       - guides/portfolio.md
       - guides/fleet.md
       - guides/sweeps.md
+      - guides/future-year.md
       - guides/dashboard.md
       - guides/kafka.md
       - guides/http.md

@@ -163,7 +163,7 @@ def test_iso_express_as_the_iso_writes_it(imported, case, name, time, mw):
         ("isone-mis-samples/sd_rtload_000000003_2013060100_20140228135257.csv", "which no table takes"),
         ("isone-express-csv/genfuelmix_20230101.csv", "'Dispatch Fuel Mix Report', which no table takes"),
         ("isone-webservice-json/morningreport_20160101.json", "'MorningReports', which no table takes"),
-        ("isone-capacity-reports/celt2023_1.1_summer_peak.csv", "not a kind of file that can be imported"),
+        ("isone-capacity-reports/celt2023_4.1_summary_of_csos.csv", "summary of obligations by zone"),
         ("rts79/load.csv", "not a kind of file that can be imported"),
     ],
 )

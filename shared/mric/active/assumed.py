@@ -49,7 +49,7 @@ def assumed_delivery(
     """
     sizes_mw: dict[SeasonYear, float] = {}
     for day, peak_mw in peaks_mw.items():
-        sizes_mw[when] = max(peak_mw, sizes_mw.get(when := season_year(day), 0.0))
+        sizes_mw[season_year(day)] = max(peak_mw, sizes_mw.get(season_year(day), 0.0))
     if not sizes_mw:
         return DrrDelivery({}, 0.0, size_class(0, 0.0), {}, [NO_PUBLISHED_OFFERS], own_days={})
     own = [when for when in sizes_mw if when in years]

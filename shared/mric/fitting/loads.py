@@ -12,12 +12,12 @@ from mric.common.arrays import Floats, Ints
 from mric.common.calendar import SeasonYear, is_business_day
 from mric.fitting import public_data
 from mric.fitting.public_data import Hourly
-from mric.reference.load import COOLING, HEATING, SCHEDULE, TERMS, TIME_OF_YEAR, responding, terms
+from mric.reference.load import BTM_PV_MW, COOLING, HEATING, SCHEDULE, TERMS, TIME_OF_YEAR, responding, terms
 from mric.reference.statistics import Demand, PeakDays, Response
 from mric.reference.weather import DAYS_IN_YEAR, DEW_POINT, DRY_BULB, SUN
 
 BASE_YEARS = range(2015, 2019)
-BTM_PV_MW, BTM_PV_GWH = 5087, 6596  # 2028's mean size and its energy: 2023 CELT report, sections 3.1 and 3.3
+BTM_PV_GWH = 6596  # in 2028: 2023 CELT report, section 3.3
 LATEST_BTM_PV_MW = 4242  # at the end of 2025
 BASE_BTM_PV_MW = 1600  # in 2018: that report's yearly growth, carried back from 2022
 VENTILATION_SHARE = 0.25  # of commercial load that no weather moves, which is taken to be HVAC's fans

@@ -148,7 +148,7 @@ class LoadTimes:
             raise self._grid.fault(f"is a region's load, whose rows are not {listed} minutes apart; give --minutes")
         return minutes
 
-    def intervals(self, rows: Ints, load_mw: Floats, series: Ints) -> tuple[Ints, Floats]:
+    def intervals(self, rows: Ints, load_mw: Floats, series: Ints, *, is_load: bool = True) -> tuple[Ints, Floats]:
         """Returns the starts and loads of one series, whose rows and loads are given. `series` numbers every row's."""
         if self._are_eastern_hours_ending():
             every = read_hours(self._grid, self._columns.day or "", self._columns.time, series)
@@ -161,7 +161,8 @@ class LoadTimes:
                 return placed.starts[is_real], load_mw[is_real]
             hours, load_mw = self._days_of_24_rows(reads, placed, rows), load_mw[is_real]
         kept, starts = unfolded(hours)
-        return starts * HOUR_SECONDS, mended_at_clock_changes(self._imported, load_mw, hours)[kept]
+        mended_mw = mended_at_clock_changes(self._imported, load_mw, hours) if is_load else load_mw
+        return starts * HOUR_SECONDS, mended_mw[kept]
 
     def _reads(self, rows: Ints, load_mw: Floats) -> ClockReads:
         walls, are_ends = self._stamps.walls[rows], self._side == END

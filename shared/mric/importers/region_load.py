@@ -15,6 +15,7 @@ from mric.common.arrays import Floats
 from mric.common.faults import BadInput, quote
 from mric.files.grids import MOST_TITLE_ROWS, Sheet
 from mric.files.headers import plain_name
+from mric.importers.eia_records import read_fuel_mix, with_its_clock
 from mric.importers.file_import import FileImport, ImportOptions, NotForACase, Overlap
 from mric.importers.iso_ne.reports import read_json
 from mric.importers.iso_ne.zones import LOAD_ZONES, load_zone, zone_in_file_name, zone_name
@@ -89,6 +90,8 @@ def _read(source: PublishedFile, sheets: list[Sheet], options: ImportOptions) ->
         has_load = any(_LOAD.search(name) or _zone_of_column(name) for name in names) or options.column
         return any(map(is_time, names)) and bool(_is_eia(names) or has_load) and len(names - {""}) > 1
 
+    if fuel_mix := read_fuel_mix(source, sheets, options):
+        return fuel_mix
     own = [sheet for sheet in sheets if _is_of_a_region(sheet, is_header, options)]
     grids = [grid for sheet in own if (grid := find_table(sheet, is_header))]
     if not grids:
@@ -165,6 +168,8 @@ def _read_table(
     if columns is None:
         raise grid.fault("has no times of day; a case needs load by the hour")
     loads = _loads(imported, grid, options, is_eia)
+    if is_eia and columns.time == "period" and not grid.first_of(*_AUTHORITIES, *_ZONES):
+        options = with_its_clock(imported, grid, options, next(iter(loads)))
     times = LoadTimes(
         imported, grid, columns, options, is_eia=is_eia, is_elsewhere=authority not in (None, SYSTEM_ZONE)
     )

@@ -18,7 +18,7 @@ from mric.files.starter import study_text
 from mric.files.workbook import WORKBOOK_FILE, is_workbook
 from mric.importers import case_writer, loads, nrel, overlap, region_load, rts_gmlc
 from mric.importers.file_import import FileImport, ImportOptions, NotForACase, Overlap
-from mric.importers.iso_ne import capacity, drr_offers, hourly, reports
+from mric.importers.iso_ne import capacity, drr_offers, forecasts, hourly, reports, variable_energy
 from mric.importers.iso_ne.zones import LOAD_ZONES
 from mric.importers.meters import green_button
 from mric.importers.nrel import RegressionError, regression_errors
@@ -41,6 +41,8 @@ READERS: tuple[Callable[[PublishedFile, ImportOptions], FileImport | None], ...]
     reports.read_express_report,
     hourly.read_smd,
     hourly.read_wind_or_solar,
+    variable_energy.read_variable_energy,
+    forecasts.read_celt_forecasts,
     capacity.read_celt,
     capacity.read_auction,
     rts_gmlc.read_rts_gmlc,
@@ -51,7 +53,7 @@ READERS: tuple[Callable[[PublishedFile, ImportOptions], FileImport | None], ...]
 )
 ADVICE = (
     "These can: ISO New England's SMD, ISO Express, web-service, DRR offer, wind, solar, CELT and auction files, "
-    "EIA-930's demand, NREL's load profiles and weather, Green Button XML, interval-meter exports and RTS-GMLC. "
+    "EIA-930's data, NREL's load profiles and weather, Green Button XML, interval-meter exports and RTS-GMLC. "
     "For a meter export, --column names the reads. A table in a case's own columns goes into the case as it is"
 )
 

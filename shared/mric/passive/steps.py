@@ -39,7 +39,7 @@ def ee_shape(context: StepContext, name: str) -> dict[str, ClassShape]:
     weather, shapes = context.series(WEATHER) if ee.is_weather_sensitive(sector, end_use) else None, {}
     for season, study in context.by_season(study_hours).items():
         load_mw = ee.class_load_mw(known_hours, known_mw, weather, study.hours)
-        forecast_mw = peak_forecast_mw(context, season)
+        forecast_mw = study.peak_mw(peak_forecast_mw(context, season))
         shapes[season] = ee.class_shape(study, load_mw, forecast_mw, takes_weather=weather is not None)
     return shapes
 

@@ -8,6 +8,7 @@ from mric.common.calendar import is_business_day
 from mric.reference.statistics import Demand, Response
 from mric.reference.weather import DEW_POINT, DRY_BULB, LOAD_ERROR, SUN, Weather, year_shares
 
+BTM_PV_MW = 5087  # what the region's load is net of, which is 2028's mean size: 2023 CELT report, section 3.1
 SCHEDULE = ("constant", "weekend")
 TIME_OF_YEAR = ("daylight_time", "cos_1", "sin_1", "cos_2", "sin_2")
 HEATING = ("cool", "cold")
@@ -21,11 +22,15 @@ def trailing_mean(values: Floats, hours: int) -> Floats:
     return means
 
 
+def felt_temperature_f(dry_bulb_f: Floats) -> Floats:
+    return (trailing_mean(dry_bulb_f, 3) + trailing_mean(dry_bulb_f, 24)) / 2
+
+
 def terms(hours: Ints, weather: Weather) -> Floats:
     """Returns a column for each of TERMS, in these consecutive hours."""
     days, dry_bulb_f = clock.local_days(hours), weather[DRY_BULB]
     angle = 2 * np.pi * year_shares(days)
-    felt_f = (trailing_mean(dry_bulb_f, 3) + trailing_mean(dry_bulb_f, 24)) / 2
+    felt_f = felt_temperature_f(dry_bulb_f)
     humid_heat = 0.5 * dry_bulb_f + 0.3 * weather[DEW_POINT] + 15  # a temperature-humidity index
     recent_heat = 0.7 * trailing_mean(humid_heat, 3) + 0.3 * trailing_mean(humid_heat, 24)
     excesses = (55 - felt_f, 30 - felt_f, *(recent_heat - knee for knee in (58, 64, 70, 76)))

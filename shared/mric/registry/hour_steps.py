@@ -4,15 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from mric.common.arrays import Ints
-from mric.common.calendar import WEEKDAY, WEEKEND, WINTER, SeasonYear, look_back
+from mric.common.calendar import SEASONS, WEEKDAY, WEEKEND, WINTER, SeasonYear, look_back
 from mric.common.notes import Note
 from mric.files.series import Series
 from mric.graph.step import StepContext, each_season, step
 from mric.reference.solar import likely_pv_shares
 from mric.registry import hours
 from mric.registry.built_in_steps import fleet_holds_adcrs, peak_forecast_mw, stand_in_notes, with_past_load
+from mric.registry.forecast_steps import moved_hours
 from mric.registry.hours import DgHours, SampleDay, StudyHours
 from mric.tables.accreditation import STUDY_LOAD
+from mric.tables.forecast import FORECAST_LOAD
 from mric.tables.registry import SAMPLE_DAYS, SYSTEM_LOAD
 from mric.tables.schema import ResultRow
 
@@ -71,7 +73,11 @@ def dg_hours(context: StepContext, season: str) -> DgHours:
     return replace(found, region_pv=hours.pick_region_pv(latest, likely_pv_shares(season, latest.times)))
 
 
-@step(each_season)
+@step(each_season, {FORECAST_LOAD: lambda _, study: [study.forecast] if study.forecast else []})
 def study_hours(context: StepContext, season: str) -> StudyHours:
     zones = {zone: context.series(STUDY_LOAD, zone) for (zone,) in context.series_ids(STUDY_LOAD)}
-    return hours.pick_study_hours(zones, season)
+    own = hours.pick_study_hours(zones, season)
+    if not (len(own.hours) and context.study().forecast.moves_load):
+        return own
+    past = {name: hours.pick_study_hours(zones, name) for name in SEASONS}
+    return moved_hours(context, {name: each for name, each in past.items() if len(each.hours)}, season)

@@ -14,7 +14,7 @@ from mric.common.notes import FEW_SAMPLE_DAYS, PROVISIONAL, Note
 from mric.files.series import Series
 from mric.registry.load_validation import LEAST_SYSTEM_LOAD_MW, WILD_RATIO, impossible_loads
 from mric.tables.accreditation import STUDY_LOAD
-from mric.tables.schema import INTERVAL_START
+from mric.tables.schema import INTERVAL_START, ResultRow
 
 TOP_HOURS = 500
 SUNLIT_SHARE = 0.1  # of PV's MCap
@@ -139,6 +139,11 @@ class StudyHours:
     hours: Ints
     load_mw: Floats  # summed over zones
     impossible: Ints  # the hours that are left out
+    forecast: ResultRow | None = None  # the row of `forecast_load`, if the load was moved to one
+
+    def peak_mw(self, unless_moved_mw: float | None) -> float | None:
+        """Returns the 50/50 peak that goes with this load."""
+        return float(self.forecast["peak_mw"]) if self.forecast else unless_moved_mw
 
 
 def pick_study_hours(zones: Mapping[str, Series], season: str) -> StudyHours:

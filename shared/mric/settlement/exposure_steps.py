@@ -107,7 +107,9 @@ def _supply(
     counts = exposure.in_months_that_score_ee(hours, rules) & calendar.in_peak_months(clock.local_days(hours))
     if subject.kind == calendar.ON_PEAK or not counts.any():
         counts &= calendar.is_on_peak_hour(hours)
-    elif (forecast_mw := context.study().season(season).peak_forecast_mw) is None:
+    elif (
+        forecast_mw := context.value(study_hours, season).peak_mw(context.study().season(season).peak_forecast_mw)
+    ) is None:
         return notes.EE_NEEDS_PEAK_FORECAST
     else:
         study = context.value(study_hours, season)

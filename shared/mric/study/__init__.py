@@ -13,6 +13,7 @@ from mric.common import clock
 from mric.common.calendar import LOOK_BACK_YEARS, SAMPLE_DAY_COUNTS, SEASONS, SUMMER, WEEKDAY, WEEKEND
 from mric.common.faults import BadInput, Fault, quote, suggest
 from mric.common.text import decoded
+from mric.study.forecast import ForecastSettings
 from mric.study.market import MarketSettings
 from mric.study.section import Section
 from mric.study.settlement import SettlementSettings
@@ -127,6 +128,7 @@ class Study(Section):
     market: MarketSettings = MarketSettings.model_validate({})
     settlement: SettlementSettings = SettlementSettings.model_validate({})
     zonal: ZonalSettings = ZonalSettings.model_validate({})
+    forecast: ForecastSettings = ForecastSettings.model_validate({})
 
     @model_serializer(mode="wrap")
     def _without_what_is_lent(self, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
@@ -181,6 +183,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     name = ".".join(map(str, problem["loc"]))
     if not name:
         return "must be an object of settings"
+    if problem["type"] == "value_error" and isinstance(problem["input"], dict):
+        return f"[{name}]: {problem['msg'].removeprefix('Value error, ')}"
     if problem["type"] == "missing":
         return f"{name} is required"
     if problem["type"] == "extra_forbidden":

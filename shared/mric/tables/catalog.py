@@ -2,10 +2,21 @@
 
 from types import ModuleType
 
-from mric.tables import accreditation, active, comparison, market, passive, registry, settlement, shares, zonal
+from mric.tables import (
+    accreditation,
+    active,
+    comparison,
+    forecast,
+    market,
+    passive,
+    registry,
+    settlement,
+    shares,
+    zonal,
+)
 from mric.tables.schema import InputTable, ResultTable
 
-_SUBJECTS = (registry, active, passive, accreditation, shares, comparison, zonal, market, settlement)
+_SUBJECTS = (registry, active, passive, accreditation, shares, comparison, zonal, market, settlement, forecast)
 
 
 def _declared_in(*modules: ModuleType) -> list[object]:
@@ -40,7 +51,7 @@ RESULT_TABLES = {table.name: table for table in (*ACCREDITATION_RESULTS, *result
 PLANNING_INPUTS = (
     *(accreditation.PlannedOutage.table, accreditation.OUTAGE_RATES, comparison.GroupMember.table),
     *(accreditation.WeatherYear.table, accreditation.Facility.table, active.ClassShapeHour.table),
-    active.AssumedDrr.table,
+    *(active.AssumedDrr.table, forecast.Forecast.table),
 )
 SETTLEMENT_INPUTS = tuple(table for table in INPUT_TABLES.values() if table.service == "settlement")
 SETTLEMENT_RESULTS = results_in(settlement)  # what `mric settle` writes

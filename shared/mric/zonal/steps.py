@@ -5,14 +5,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mric.accreditation.base_case_steps import adcrs, calibrated_case
 from mric.accreditation.simulation import estimate_columns, index_columns, why_no_rmri
 from mric.accreditation.steps import simulation
 from mric.active.profiles import DrrProfile
+from mric.common.arrays import look_up
 from mric.common.faults import BadInput, Fault, quote
 from mric.common.notes import LIMITS_DISAGREE, NO_SHORT_HOURS, NO_STANDARD_ERROR, OWN_INTERFACE, SPREAD_ROWS, join_notes
 from mric.graph.step import Step, StepContext, each_season, step
 from mric.registry.built_in_steps import labelled
+from mric.registry.hour_steps import study_hours
 from mric.tables.accreditation import STUDY_LOAD, Unit
 from mric.tables.registry import ADCR, Resource
 from mric.tables.schema import ResultRow
@@ -38,6 +42,13 @@ def _zonal_case(context: StepContext, season: str) -> ZonalCase | None:
     if run is None or one_bus is None:
         return None
     loads_mw = {zone: context.series(STUDY_LOAD, zone).at(one_bus.hours) for (zone,) in context.series_ids(STUDY_LOAD)}
+    if (study := context.value(study_hours, season)).forecast:  # each zone keeps its share of each hour's load
+        total_mw = sum(loads_mw.values(), np.zeros(len(one_bus.hours)))
+        moved_mw = look_up(study.hours, study.load_mw, one_bus.hours)
+        shares = {zone: np.full(len(total_mw), 1 / len(loads_mw)) for zone in loads_mw}
+        for zone, load_mw in loads_mw.items():
+            np.divide(load_mw, total_mw, out=shares[zone], where=total_mw != 0)
+        loads_mw = {zone: share * moved_mw for zone, share in shares.items()}
     loads_mw = {zone: load_mw * run.outcome.load_scale for zone, load_mw in loads_mw.items()}
     limits = network.limits_mw(context.all_rows(Interface))
     unit_zones = {row.unit_id: row.zone for row in context.all_rows(Unit)}

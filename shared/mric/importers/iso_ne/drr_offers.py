@@ -99,7 +99,7 @@ def _add_offers(imported: FileImport, grid: PublishedTable, is_day_ahead: bool) 
     for drr_id, rows in drr_ids.groupby(drr_ids).indices.items():
         starts = hours[rows] * clock.HOUR_SECONDS
         imported.add_series(OFFERS, (str(drr_id),), starts, offered_mw[rows], is_estimate=is_day_ahead)
-        owner = participants.iloc[rows[hours[rows].argmax()]]
+        owner = participants.iloc[int(rows[int(hours[rows].argmax())])]
         imported.add_row(Drr, {"drr_id": drr_id, "first_day": FIRST_DAY, "resource_id": owner}, if_absent=True)
         imported.add_row(AssumedDrr, {"drr_id": drr_id, "performance_factor": 1}, if_absent=True)
     for owner in participants.unique():

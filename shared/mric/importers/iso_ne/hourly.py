@@ -128,7 +128,7 @@ def read_wind_or_solar(source: PublishedFile, options: ImportOptions) -> FileImp
     if len(lacking := hours[np.isnan(mw)]):
         first = when(lacking[0] * clock.HOUR_SECONDS)
         imported.warn(f"lacks {counted(len(lacking), 'hour')} in gaps too long to fill, first {first}")
-    shares = _shares(imported, hours, mw, options)
+    shares = fleet_shares(imported, clock.years(clock.local_days(hours)), mw, options)
     imported.add_hours(PROFILES, (name,), hours, shares)
     if name == SOLAR:
         zone = zone_name(options.zone or SYSTEM_ZONE)
@@ -190,9 +190,9 @@ def _across_short_gaps(values: Floats, longest: int) -> Floats:
     return filled
 
 
-def _shares(imported: FileImport, hours: Ints, mw: Floats, options: ImportOptions) -> Floats:
+def fleet_shares(imported: FileImport, years: Ints, mw: Floats, options: ImportOptions) -> Floats:
     """Returns output as a share of the fleet's size. The fleet grows, so each year has a size of its own."""
-    years, shares, guessed = clock.years(clock.local_days(hours)), np.full(len(mw), np.nan), []
+    shares, guessed = np.full(len(mw), np.nan), []
     for year in np.unique(years[mw > 0]).tolist():
         in_year = years == year
         highest_mw = float(np.nanmax(mw[in_year]))

@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mric
+from mric.api.case import contents
+from mric.common import clock
+from mric.common.calendar import SeasonYear
+from mric.graph.memory import MemoryContext
+from mric.registry.forecast import WeatherYears, heating_shares, pv_sizes_mw
+from mric.registry.hour_steps import study_hours
+
+HOURS = np.concatenate([SeasonYear(season, 2022).hours for season in ("summer", "winter")])
+OF_DAY = clock.clock_hours(HOURS)
+
+
+def hourly(**columns):
+    return pd.DataFrame({"interval_start": clock.iso_times(HOURS * 3600), **columns})
+
+
+@pytest.fixture(scope="module")
+def town():
+    """100 MW, but 150 MW in the hour from noon, which is the only one with sun. It is always 5 °F."""
+    return mric.Case(
+        as_of="2026-05-01",
+        study_load=hourly(zone="system", load_mw=100 + 50 * (OF_DAY == 12)),
+        btm_pv=hourly(zone="system", value=0.5 * (OF_DAY == 12)),
+        weather=hourly(dry_bulb_f=5),
+    )
+
+
+def moved(case, season="summer", **settings):
+    return MemoryContext(contents(case.replace(forecast=settings))).value(study_hours, season)
+
+
+def noon_and_night_mw(study):
+    return tuple(study.load_mw[[12, 0]])
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected_mw"),
+    [
+        ({"summer_peak_mw": 300}, (300, 200)),
+        ({"winter_peak_mw": 300}, (150, 100)),
+        ({"summer_energy_gwh": 184 * 2 * 2.45}, (300, 200)),
+        ({"summer_peak_mw": 250, "summer_energy_gwh": 184 * (0.25 + 23 * 0.12)}, (250, 120)),
+        ({"heating_mw": 30}, (180, 130)),
+        ({"btm_pv_mw": 40}, (130, 100)),
+        ({"btm_pv_mw": 40, "past_btm_pv_mw": 40}, (150, 100)),
+        # 2 × (150 + 10) + 30 − 40 at noon: neither new part grows with the rest.
+        ({"summer_peak_mw": 310, "btm_pv_mw": 80, "past_btm_pv_mw": 20, "heating_mw": 30}, (310, 230)),
+    ],
+)
+def test_each_part_moves_the_load_as_the_formula_says(town, settings, expected_mw):
+    assert noon_and_night_mw(moved(town, **settings)) == pytest.approx(expected_mw)
+
+
+def test_a_years_figures_come_from_forecasts_unless_they_are_set(town):
+    rows = [("summer_peak_mw", 2030, 300), ("winter_peak_mw", 2030, 450), ("summer_peak_mw", 2031, 1)]
+    case = town.replace(forecasts=pd.DataFrame(rows, columns=["quantity", "year", "value"]))
+
+    assert moved(case, "winter", year=2030).load_mw.max() == pytest.approx(450)
+    assert moved(case, year=2030, summer_peak_mw=200).load_mw.max() == pytest.approx(200)
+    with pytest.raises(mric.BadInput, match="winter_peak_mw only for 2030 to 2030"):
+        moved(case, year=2031)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"summer_peak_mw": 100, "heating_mw": 200}, "heating or its energy alone would exceed"),
+        ({"summer_peak_mw": 100, "summer_energy_gwh": 1000}, "heating or its energy alone would exceed"),
+        ({"summer_peak_mw": 300, "summer_energy_gwh": 10}, "would be negative"),
+        ({"past_btm_pv_mw": 5}, "needs btm_pv_mw"),
+        ({"energy_gwh": 5, "winter_energy_gwh": 2}, "not both"),
+    ],
+)
+def test_a_forecast_that_cannot_be_met_is_refused(town, settings, said):
+    with pytest.raises(mric.BadInput, match=said):
+        moved(town, **settings)
+
+
+@pytest.mark.parametrize(("setting", "table"), [("heating_mw", "weather"), ("btm_pv_mw", "btm_pv")])
+def test_a_part_needs_its_shape(town, setting, table):
+    with pytest.raises(mric.BadInput, match=f"needs {table}, which lacks 4,416"):
+        moved(town.replace(**{table: None}), **{setting: 5})
+
+
+def test_the_built_in_load_takes_a_forecasts_peaks_and_energy():
+    case = mric.Case(as_of="2026-05-01", system="new-england")
+    settings = {"summer_peak_mw": 27000, "winter_peak_mw": 26300, "energy_gwh": 135000, "heating_mw": 3000}
+    summer, winter = (moved(case, season, btm_pv_mw=6500, **settings).forecast for season in ("summer", "winter"))
+
+    assert (summer["past_peak_mw"], winter["past_peak_mw"]) == pytest.approx((25140, 21101), rel=0.01)
+    assert (summer["peak_mw"], winter["peak_mw"]) == pytest.approx((27000, 26300))
+    assert summer["energy_gwh"] + winter["energy_gwh"] == pytest.approx(135000)
+    assert moved(case, btm_pv_mw=5087).load_mw == pytest.approx(moved(case).load_mw)
+
+
+def test_the_two_half_winters_of_a_calendar_year_make_one():
+    hours = np.concatenate([SeasonYear("winter", 2021).hours[-2800:], SeasonYear("winter", 2022).hours[:1400]])
+
+    assert WeatherYears("winter", hours, {}).peak_mw(np.repeat([30.0, 10.0], [2800, 1400])) == 30
+
+
+def test_heating_grows_faster_than_the_cold():
+    shares = [heating_shares(np.full(30, degrees_f))[-1] for degrees_f in (60.0, 47.0, 5.0)]
+
+    assert shares == pytest.approx([0, (8 / 3.5) / (50 / 1.8), 1])
+
+
+def test_past_solar_grows_from_nothing_in_2012():
+    start_of_2018 = np.array([48 * 8766])
+
+    assert pv_sizes_mw({2022: 3000}, start_of_2018) == pytest.approx([1500], rel=1e-3)
+    assert pv_sizes_mw({}, start_of_2018) == [0]
