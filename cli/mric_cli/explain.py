@@ -129,8 +129,11 @@ def what_if(
     ],
     asking: Asking,
     resimulate: Annotated[bool, typer.Option("--resimulate", help="Simulate again, on mostly the same draws.")] = False,
+    next_year: Annotated[
+        str | None, typer.Option(metavar="ID", help="Answer for this resource's accreditation a year on.")
+    ] = None,
 ) -> None:
-    """Show what some changed rows would do to the accreditation. Nothing is stored."""
+    """Show what some changed rows or actions would do to the accreditation. Nothing is stored."""
     from mric.files.records import decode_json
     from mric.scenarios.edits import parse_edits, parse_request, read_changes
     from mric.scenarios.what_if import what_if
@@ -144,18 +147,32 @@ def what_if(
         edits, resimulate = parse_edits(records), resimulate or is_asked
     else:
         edits = read_changes(Path(path))
+    if next_year:
+        edits.actions += parse_edits({"next_year": [{"resource_id": next_year}]}).actions
     own = asking.participant
     asking.ask(case, lambda context: what_if(context, edits, resimulate=resimulate, participant_id=own), _print_what_if)
 
 
 @commands.command()
 @with_groups
-def advise(subject: Subject, asking: Asking) -> None:
-    """Rank what would raise a resource's MRIC, each item tried as a what-if."""
-    from mric.explain.advice import advise
+def advise(
+    subject: Subject,
+    asking: Asking,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each item's rows to send, in a new or empty folder.")
+    ] = None,
+) -> None:
+    """Rank what can be done from today, by its gain in next year's MRIC."""
+    from mric.explain.advice import advise, write_rows_to_send
 
     case, resource_id = _case_and_last(subject, "an id")
-    asking.ask(case, lambda context: advise(context, resource_id, asking.participant), _print_advice)
+    if out and out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise BadInput(
+            Fault("is not an empty folder, and earlier advice there could be sent by mistake", file=str(out))
+        )
+    found = asking.ask(case, lambda context: advise(context, resource_id, asking.participant), _print_advice)
+    if out:
+        say(f"The rows to send are in {out}" if write_rows_to_send(out, found) else "No item has rows to send.")
 
 
 @commands.command()
@@ -252,11 +269,14 @@ def _print_what_if(found: "WhatIf") -> None:
 
 
 def _print_advice(found: "model.Advice") -> None:
-    display(f"Advice for {found.resource_id}\n", style="bold")
+    display(f"Advice for {found.resource_id}, with the gain in its MRIC of {found.as_of}\n", style="bold")
     for rank, item in enumerate(found.items, start=1):
-        gain = f"+{mw_with_error(item.gain_mw)} MW in {item.season}, to {mw_with_error(item.mric_after_mw)} MW"
+        gain = "+" * (item.gain_mw >= 0)
+        gain += f"{mw_with_error(item.gain_mw)} MW in {item.season}, to {mw_with_error(item.mric_after_mw)} MW"
         display(f"{rank}. {item.title}: {gain}", style="bold")
         display(f"{item.text}\n[{item.source}]\n")
+    if any(item.to_send for item in found.items):
+        display("--out DIR writes the standing offers, and the rows that drop a site, ready to send.")
     display("\n".join(found.notes if found.items else ["Nothing that was tried would raise it.", *found.notes[1:]]))
 
 

@@ -49,8 +49,24 @@ def test_what_if_takes_json_a_file_a_folder_or_standard_input_and_leaves_the_cas
     assert {file: file.read_bytes() for file in case.iterdir()} == before
 
 
-def test_advise_and_fleet(mric, case, tmp_path):
-    assert "1. Offer all of D's MCap: +0.972 MW in summer, to 4.860 MW" in mric("advise", case, "R").out
+def test_the_rows_that_advise_writes_give_its_gain_next_year(mric, case, tmp_path):
+    """On its two new sample days of four, it is credited with all of its mean 4.5 MW, or nearly, and not with 3.6."""
+    done = mric("advise", case, "R", "--out", tmp_path / "advice")
+    best = json.loads(mric("advise", case, "R", "--json").out)["items"][0]
+    tried = mric("what-if", case, tmp_path / "advice" / "1-standing_offer", "--next-year", "R", "--json")
+
+    assert f"1. Make a standing offer for D, by hour: +{best['gain_mw']:.3f} MW in summer" in done.out
+    assert json.loads(tried.out)["moved"][0]["gain_mw"] == best["gain_mw"] == pytest.approx((4.5 - 3.6) / 2 * 1.08)
+    assert "is not an empty folder" in mric("advise", case, "R", "--out", tmp_path / "advice").err
+
+
+def test_what_if_takes_actions(mric, case, tmp_path):
+    (tmp_path / "asset.json").write_text(json.dumps({"changes": {"add_asset": [{"drr_id": "D", "mw": 5}]}}))
+
+    assert "7.776" in mric("what-if", case, tmp_path / "asset.json").out
+
+
+def test_fleet(mric, case, tmp_path):
     assert "by size class" in mric("fleet", case, "--out", tmp_path / "out").out
     assert [(row["id"], row["performance_factor"]) for row in read_csv(tmp_path / "out" / "fleet_points.csv")] == [
         ("R", "0.900000"),

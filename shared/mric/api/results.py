@@ -24,6 +24,7 @@ from mric.graph.step import StepContext
 from mric.pipeline import Results
 from mric.registry.built_in_steps import estimate_sentences
 from mric.scenarios import sweep_tables, what_if
+from mric.scenarios.actions import ACTIONS
 from mric.scenarios.edits import parse_edits
 from mric.scenarios.prospect import Terms, prospect
 from mric.scenarios.sweep_tables import SWEEP_ADEQUACY, SWEEP_TABLES
@@ -103,13 +104,15 @@ class WhatIf(Shown):
     """A what-if shows what some changed rows would give.
 
     `accreditation` is that table as it would be, and `moved` has the rows that differ, the largest move first. `basis`
-    is `last_mri_hours` or `new_simulation`. `notes` says that in words, and then has the warnings.
+    is `last_mri_hours` or `new_simulation`. `notes` says that in words, and then has the warnings. `made` has the
+    rows that its actions stand for, by table.
     """
 
     def __init__(self, found: what_if.WhatIf, warnings: Iterable[Fault] = ()) -> None:
         self.accreditation: pd.DataFrame = table_frame(ACCREDITATION, found.rows)
         self.moved: pd.DataFrame = _frame(Movement, found.moved)
         self.basis: str = found.basis
+        self.made: dict[str, list[dict[str, Any]]] = found.made
         self.notes: list[str] = [*found.notes, *map(str, warnings)]
 
     def _parts(self) -> list[Part]:
@@ -117,15 +120,18 @@ class WhatIf(Shown):
 
 
 class Advice(Shown):
-    """Advice says what would raise a resource's MRIC.
+    """Advice says what can be done from today to raise a resource's MRIC.
 
-    `items` has the largest gain first. An item's `changes` are the keywords of the what-if that gave its gain.
+    `items` has the largest gain in next year's MRIC first, and `notes` what the gains assume. An item's `changes` are
+    the keywords of the what-if that gives its gain, and its `to_send` has the rows that can be sent as they are.
     """
 
     def __init__(self, found: model.Advice) -> None:
         self.resource_id: str = found.resource_id
         self.items: pd.DataFrame = _frame(model.AdviceItem, found.items)
-        self.items["changes"] = pd.Series([item.changes for item in found.items], dtype=object)
+        for name in ("changes", "to_send"):
+            self.items[name] = pd.Series([getattr(item, name) for item in found.items], dtype=object)
+        self.items["mric_before_mw"] = self.items.pop("mric_before_mw")  # the earlier columns keep their places
         self.notes: list[str] = found.notes
 
     def _parts(self) -> list[Part]:
@@ -136,6 +142,12 @@ class Advice(Shown):
 Change = pd.DataFrame | list[dict[str, Any]]
 
 
+def _action_records(name: str, given: object) -> list[Any]:
+    if not isinstance(given, pd.DataFrame):
+        raise BadInput(Fault("must be a DataFrame or a list of records", file=name))
+    return [{field: cell for field, cell in row.items() if pd.notna(cell)} for row in given.to_dict("records")]
+
+
 class Changes:
     """This holds a what-if's rows as records. A list holds records already, and whoever answers checks them."""
 
@@ -143,6 +155,7 @@ class Changes:
         if not given:
             raise BadInput(Fault("a what-if needs changed rows, such as units=frame"))
         lists = {name: rows for name, rows in given.items() if isinstance(rows, list)}
+        lists |= {name: _action_records(name, given[name]) for name in given if name in ACTIONS and name not in lists}
         self.tables, self.warnings = read_frames({name: given[name] for name in given if name not in lists})
         refuse_errors(self.warnings)
         self.records = lists | {name: [record for record, _ in records_of(rows)] for name, rows in self.tables.items()}
@@ -195,13 +208,13 @@ class Accreditation(_Tables):
         return Explanation(self._ask(lambda context: explain(context, str(resource_id))))
 
     def advise(self, resource_id: str) -> Advice:
-        """Ranks what would raise a resource's MRIC."""
+        """Ranks what can be done from today, by its gain in next year's MRIC."""
         return Advice(self._ask(lambda context: advise(context, str(resource_id))))
 
     def what_if(self, *, resimulate: bool = False, **changes: Change) -> WhatIf:
         """Returns what these rows would give, if they were laid over the case's.
 
-        Each keyword names a table, and gives a DataFrame or a list of records.
+        Each keyword names a table or an action, such as `add_asset`, and gives a DataFrame or a list of records.
         The MRI hours stay as they are, unless `resimulate` is true. These results do not change.
         """
         asked = Changes(changes)

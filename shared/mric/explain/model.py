@@ -6,9 +6,9 @@ their offset.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from mric.common.decimals import mw_decimals
+from mric.scenarios.edits import Changes
 from mric.tables.schema import rounded
 
 ACTIVE_MEMO = "ADCR Seasonal Accreditation under CAR"
@@ -18,8 +18,6 @@ SMALLEST_SHOWN_MW = 0.0005  # `mw` shows less as zero
 ANOTHERS = "another_participant"  # stands in for a figure from when something was theirs
 
 Cell = str | float | int | bool | None
-Changes = dict[str, list[dict[str, Any]]]
-"""Changes are rows by input table, each written as on its topic."""
 
 
 def figure(number: float | None) -> float | None:
@@ -156,9 +154,11 @@ class AdviceItem:
     title: str
     text: str
     source: str
-    gain_mw: float  # as the what-if of `changes` gave it
+    gain_mw: float  # in next year's MRIC, against next year's if nothing is changed
     mric_after_mw: float
-    changes: Changes
+    changes: Changes  # the what-if that gives the gain
+    mric_before_mw: float  # next year's, if nothing is changed
+    to_send: Changes  # those of its rows that can be sent as they are; the others are what it supposes
 
 
 @dataclass(frozen=True)
@@ -168,7 +168,8 @@ class Advice:
     resource_id: str
     basis: str
     items: list[AdviceItem]
-    notes: list[str]
+    notes: list[str]  # what the gains assume
+    as_of: str  # the date of next year's accreditation
 
 
 @dataclass(frozen=True)

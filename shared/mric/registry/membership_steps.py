@@ -161,5 +161,12 @@ class Viewer:
         """Returns the same for each of many 5-minute intervals."""
         if self.participant_id is None:
             return np.ones(len(slots), bool)
-        days, at = np.unique(clock.slot_days(slots), return_inverse=True)
-        return np.array([self.sees(kind, name, clock.day_date(day)) for day in days.tolist()], bool)[at]
+        rows: list[Dra | Drr | DgAsset] = self.context.rows(kind, kind.table.keys[0].name, name)
+        drr_ids = {row.drr_id for row in rows if isinstance(row, Dra)}
+        rows = [*rows, *(row for drr_id in drr_ids for row in self.context.rows(Drr, "drr_id", drr_id))]
+        # The answer can change only where an assignment begins or ends, so one day stands for each stretch between.
+        edges = [clock.day_number(row.first_day) for row in rows]
+        edges += [clock.day_number(row.last_day) + 1 for row in rows if row.last_day]
+        days = clock.slot_days(slots)
+        _, firsts, at = np.unique(np.searchsorted(sorted(edges), days, "right"), return_index=True, return_inverse=True)
+        return np.array([self.sees(kind, name, clock.day_date(day)) for day in days[firsts].tolist()], bool)[at]

@@ -14,12 +14,13 @@ from mric.files.case import read_case, table_name_of
 from mric.files.formats import SUFFIXES, file_chunks, table_suffix
 from mric.files.headers import match_headers
 from mric.files.reader import read_into
-from mric.files.records import Block, Version, block_spans, parse_block, parse_version
+from mric.files.records import Block, Record, Version, block_spans, parse_block, parse_version, version_record
 from mric.files.rows import Ids, KeyedRows, Listing, TableRows, new_rows
 from mric.files.series import Series, Spans
 from mric.graph import dependency_keys
 from mric.graph.overlay import Overlay
 from mric.graph.step import R, StepContext, TracedContext
+from mric.scenarios.actions import ACTIONS, Asked
 from mric.study import STUDY_FILE
 from mric.tables.active import DISPATCHES
 from mric.tables.catalog import ACCREDITATION_INPUTS, INPUT_TABLES, PLANNING_INPUTS
@@ -27,8 +28,16 @@ from mric.tables.schema import InputTable, Row, RowTable, SeriesTable
 
 ACCREDITED_FROM = (*ACCREDITATION_INPUTS, *PLANNING_INPUTS)
 NO_BEARING = "has no bearing on the accreditation"
+MOST_ACTIONS = 50
 FIELDS = ("changes", "resimulate")
 FORM = '{"changes": {"TABLE": [rows]}}'
+
+Changes = dict[str, list[Record]]
+"""Changes are rows by input table, each written as on its topic, or by action."""
+
+
+def row_record(row: Row, **changed: object) -> Record:
+    return version_record(row.table, Version((), 0, row)) | changed
 
 
 @dataclass
@@ -39,6 +48,17 @@ class Edits:
     blocks: dict[tuple[SeriesTable, Ids], list[Block]] = field(default_factory=lambda: defaultdict(list))
     warnings: list[Fault] = field(default_factory=list)
     supposed_drrs: set[str] = field(default_factory=set)  # their history is made up, so they are nobody's donors
+    actions: list[Asked] = field(
+        default_factory=list
+    )  # `with_action_rows` turns these into rows, and into the next two
+    made: Changes = field(default_factory=dict)
+    a_year_on: list[str] = field(default_factory=list)  # the resources to answer for, in next year's accreditation
+
+    def copy(self) -> "Edits":
+        rows = defaultdict(dict, {table: dict(versions) for table, versions in self.rows.items()})
+        blocks = defaultdict(list, {key: list(own) for key, own in self.blocks.items()})
+        made = {name: list(records) for name, records in self.made.items()}
+        return Edits(rows, blocks, [*self.warnings], {*self.supposed_drrs}, [*self.actions], made, [*self.a_year_on])
 
     def add(self, table: InputTable, record: object) -> None:
         if isinstance(table, SeriesTable):
@@ -54,17 +74,43 @@ def parse_edits(changes: object) -> Edits:
     """Returns the edits, or raises BadInput with every bad table, row and column. A table's rows count from 1."""
     if not isinstance(changes, Mapping):
         raise BadInput(Fault('must be an object of tables, such as {"offers": [rows]}', file="changes"))
-    edits, faults = Edits(), []
+    edits, faults, known = Edits(), [], [*INPUT_TABLES, *ACTIONS]
     for name, records in changes.items():
-        if name not in INPUT_TABLES:
-            faults.append(Fault(f"{quote(name)} is not a table{suggest(str(name), INPUT_TABLES)}", file="changes"))
+        if name not in known:
+            faults.append(Fault(f"{quote(name)} is not a table{suggest(str(name), known)}", file="changes"))
         elif not isinstance(records, list):
             faults.append(Fault("must be a list of rows", file=f"changes.{name}"))
+        elif name in ACTIONS:
+            faults += _read_actions(edits, ACTIONS[name], records)
         else:
             faults += _read_table(edits, INPUT_TABLES[name], records)
     if any(fault.is_error for fault in faults):
         raise BadInput(*faults)
     return replace(edits, warnings=faults)
+
+
+def by_table(changes: Mapping[str, Any]) -> dict[InputTable, Any]:
+    """Returns the rows that were given, without the actions, which make their own check of who holds what."""
+    return {INPUT_TABLES[name]: rows for name, rows in changes.items() if name not in ACTIONS}
+
+
+def _read_actions(edits: Edits, kind: RowTable, records: list[object]) -> Iterator[Fault]:
+    """Yields an error for an unknown field too, since the action would else take a default in silence."""
+    place, names = f"changes.{kind.name}", [column.name for column in kind.columns]
+    if len(records) > MOST_ACTIONS:
+        yield Fault(f"has {len(records):,} entries, and a what-if takes {MOST_ACTIONS} of each action", file=place)
+        return
+    for number, record in enumerate(records, start=1):
+        try:
+            action = parse_version(kind, record).row
+            assert isinstance(record, Mapping)
+            layout = match_headers(kind, tuple(record))
+            others = [*layout.unknown, *(source.header for name, source in layout.sources.items() if name not in names)]
+            if others or action is None:
+                raise BadInput(*(Fault(f"is not a field of {kind.name}{suggest(n, names)}", column=n) for n in others))
+            edits.actions.append(Asked(action, number))
+        except BadInput as refusal:
+            yield from (replace(fault, file=place, row=number) for fault in refusal.faults)
 
 
 def _read_table(edits: Edits, table: InputTable, records: list[object]) -> Iterator[Fault]:
@@ -102,7 +148,7 @@ def parse_request(body: object) -> tuple[Any, bool]:
 
 
 def _hint(name: str) -> str:
-    return "; put it under changes" if name in INPUT_TABLES else suggest(name, FIELDS)
+    return "; put it under changes" if name in INPUT_TABLES or name in ACTIONS else suggest(name, FIELDS)
 
 
 def read_changes(path: Path) -> Edits:

@@ -29,7 +29,7 @@ from mric.registry.hours import pick_sample_days
 from mric.registry.membership_steps import Viewer, drrs_of, find_resource, find_unit
 from mric.registry.validation import dra_rating, validate
 from mric.scenarios.edits import EditedContext, Edits, laid_over, parse_edits
-from mric.scenarios.what_if import Movement, movements, what_if
+from mric.scenarios.what_if import Movement, as_rows, movements, what_if
 from mric.shares.baseline_quality import try_baselines
 from mric.shares.prices import Prices, season_dollars, total_dollars
 from mric.tables.accreditation import Unit
@@ -115,9 +115,7 @@ def with_sites(
     changes = changes or Edits()
     changed = EditedContext(context, changes)
     changed.invalidate(sample_days)
-    edits = Edits(warnings=list(changes.warnings), supposed_drrs=set(changes.supposed_drrs))
-    edits.rows.update({table: dict(versions) for table, versions in changes.rows.items()})
-    edits.blocks.update({key: list(blocks) for key, blocks in changes.blocks.items()})
+    edits = changes.copy()
     found = Supposed(edits, _resource(changed, edits, terms, participant_id), [], set(), [])
     if not any(map(len, reads.values())):
         raise BadInput(Fault("There are no meter reads"))
@@ -284,7 +282,11 @@ def prospect(
 ) -> Prospect:
     """Returns what the sites would add against the last MRI hours, once they have a record of their own."""
     assert isinstance(context, TracedContext)
-    changes = changes or Edits()
+    changes = as_rows(context, changes or Edits(), participant_id)
+    if changes.a_year_on:
+        raise BadInput(
+            Fault("is for a what-if; a prospect is valued in today's accreditation", file="changes.next_year")
+        )
     supposed = with_sites(context, reads, terms, changes, participant_id)
     answers = []
     for edits in (changes, supposed.edits):

@@ -7,8 +7,12 @@ a few are, and the participant's own results do not already rest on it, the what
 
 from dataclasses import replace
 
+import numpy as np
+
 from mric.active import profiles
-from mric.active.steps import donor_shapes, drr_days, drr_profile
+from mric.active.performance import DraPerformance, hourly_peaks_mw
+from mric.active.profiles import DrrProfile
+from mric.active.steps import donor_shapes, dra_performance, drr_days, drr_profile
 from mric.common.calendar import SEASONS
 from mric.common.disclosure import is_open
 from mric.common.faults import BadInput, Fault, quote
@@ -18,9 +22,10 @@ from mric.passive.classes import ClassShape
 from mric.passive.dg import DgTotals
 from mric.passive.steps import dg_shape, dg_totals, members_of, shape_of, totals_of
 from mric.passive.technology import Member
-from mric.registry.membership_steps import assigned_drrs, find_unit
+from mric.registry.membership_steps import Viewer, assigned_drrs, find_unit
 from mric.scenarios.edits import EditedContext
 from mric.tables.accreditation import Unit
+from mric.tables.registry import Dra
 
 HELD = "Classes and donors that other participants are in are held as they stand, so a result that is sent may differ."
 
@@ -33,16 +38,14 @@ def hold_classes(changed: Overlay, participant_id: str) -> bool:
         if all(member.participant_id == participant_id for member in stored):
             continue
         own = [member for member in members_of(changed, technology) if member.participant_id == participant_id]
-        held = {
-            season: _held_class(changed.base, technology, season, stored, own, participant_id) for season in SEASONS
-        }
+        held = {season: held_class(changed.base, technology, season, stored, own, participant_id) for season in SEASONS}
         changed.override(dg_totals, technology, {season: totals for season, (totals, _) in held.items()})
         changed.override(dg_shape, technology, {season: shape for season, (_, shape) in held.items()})
         is_held = True
     return is_held
 
 
-def _held_class(
+def held_class(
     base: StepContext, technology: str, season: str, stored: list[Member], own: list[Member], participant_id: str
 ) -> tuple[DgTotals, ClassShape]:
     totals, shape = base.value(dg_totals, technology)[season], base.value(dg_shape, technology)[season]
@@ -83,17 +86,33 @@ def without_few_donors(changed: Overlay, participant_id: str) -> None:
     drr_ids = sorted({*changed.stale_keys(drr_profile), *changed.stale_keys(drr_days)} & {*assigned_drrs(changed)})
     stored = changed.base.known(drr_profile, sorted({*drr_ids} & {*assigned_drrs(changed.base)}))
     for drr_id, by_season in zip(drr_ids, changed.values(drr_days, drr_ids), strict=True):
-        found = dict(changed.value(drr_profile, drr_id))
-        for season, days in by_season.items():
-            had = stored[drr_id][season].confidential if drr_id in stored else []
-            if days.participant_id == participant_id and (new := {*found[season].confidential} - {*had}):
-                public = profiles.SHAPE_POOLS.values()
-                shapes = {
-                    kind: {pool: shape for pool, shape in pools.items() if kind not in new or pool in public}
-                    for kind, pools in changed.value(donor_shapes, season).items()
-                }
-                found[season] = profiles.filled_profile(days, shapes)
-        changed.override(drr_profile, drr_id, found)
+        if all(days.participant_id == participant_id for days in by_season.values()):
+            found = refilled(changed, drr_id, changed.value(drr_profile, drr_id), stored.get(drr_id))
+            changed.override(drr_profile, drr_id, found)
+
+
+def refilled(
+    changed: StepContext, drr_id: str, found: dict[str, DrrProfile], stored: dict[str, DrrProfile] | None
+) -> dict[str, DrrProfile]:
+    """Returns a DRR's profiles without each pool of a few rivals that its stored ones do not have."""
+    found, public = dict(found), profiles.SHAPE_POOLS.values()
+    for season, days in changed.value(drr_days, drr_id).items():
+        if new := {*found[season].confidential} - {*(stored[season].confidential if stored else [])}:
+            shapes = {
+                kind: {pool: shape for pool, shape in pools.items() if kind not in new or pool in public}
+                for kind, pools in changed.value(donor_shapes, season).items()
+            }
+            found[season] = profiles.filled_profile(days, shapes)
+    return found
+
+
+def seen_performance(viewer: Viewer, asset_id: str) -> DraPerformance:
+    """Returns a DRA's performance without the days when it was another's, which a mean or a peak would betray."""
+    dra = viewer.context.value(dra_performance, asset_id)
+    if len(hidden := np.flatnonzero(~viewer.sees_in(Dra, asset_id, dra.slots))):
+        dra = dra.without(hidden)
+        dra = replace(dra, peaks_mw=hourly_peaks_mw(dra.slots, dra.performance_mw) if len(dra.slots) else {})
+    return dra
 
 
 def refuse_rivals_facilities(changed: EditedContext, participant_id: str) -> None:

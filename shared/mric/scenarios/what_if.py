@@ -1,7 +1,8 @@
 """A what-if gives the accreditation that some changed rows would lead to, and stores nothing."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mric.accreditation.base_case_steps import base_case, facility_units, unit_digest, unit_hours
@@ -19,7 +20,7 @@ from mric.active.steps import donor_shapes, drr_days, drr_profile
 from mric.adequacy.fleet import is_store
 from mric.adequacy.model import UnitOutcome
 from mric.common.calendar import SEASONS
-from mric.common.faults import BadInput, Fault, quote
+from mric.common.faults import BadInput, Fault
 from mric.common.notes import ESTIMATED, FILLED_DAYS, NO_DONOR, join_notes
 from mric.common.packing import digest
 from mric.graph.step import StepContext, TracedContext
@@ -30,11 +31,14 @@ from mric.registry.hour_steps import study_hours
 from mric.registry.membership import DG_CLASSES
 from mric.registry.membership_steps import Viewer, dg_asset_on, find_unit
 from mric.scenarios import rivals
-from mric.scenarios.edits import EditedContext, Edits, parse_edits, stored_row
+from mric.scenarios.action_rows import with_action_rows
+from mric.scenarios.edits import Changes, EditedContext, Edits, parse_edits
+from mric.scenarios.idle_rows import idle_rows, why_unmoved
+from mric.scenarios.next_year import NextYearContext, a_year_after
 from mric.scenarios.unit_estimates import generator_mric_mw, storage_mric_mw
 from mric.tables.accreditation import PROFILES, Unit
-from mric.tables.registry import DgAsset, Dra, Drr, Resource
-from mric.tables.schema import ResultRow, Row, Table, rounded
+from mric.tables.registry import DgAsset, Dra
+from mric.tables.schema import ResultRow, rounded
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class WhatIf:
     basis: str  # last_mri_hours or new_simulation
     resimulated: bool
     notes: list[str]  # the first says which it did; the others are warnings
+    made: Changes = field(default_factory=dict)  # the rows that its actions stand for
 
 
 LAST_MRI_HOURS, NEW_SIMULATION = "last_mri_hours", "new_simulation"
@@ -82,10 +87,22 @@ def what_if(
     With `participant_id` the answer has only that participant's rows. Whether it may change these is not checked here.
     `only` names the resources to answer for, which saves work.
     """
-    edits = changes if isinstance(changes, Edits) else parse_edits(changes)
     assert isinstance(context, TracedContext)
+    edits = as_rows(context, changes if isinstance(changes, Edits) else parse_edits(changes), participant_id)
+    with _faults_for(participant_id, edits):
+        return _answer(context, edits, resimulate, participant_id, [*dict.fromkeys(edits.a_year_on)] or only)
+
+
+def as_rows(context: TracedContext, edits: Edits, participant_id: str | None) -> Edits:
+    """Returns the edits with rows in place of their actions, which may name only what the participant holds."""
+    with _faults_for(participant_id, edits):
+        return with_action_rows(context, edits, participant_id) if edits.actions else edits
+
+
+@contextmanager
+def _faults_for(participant_id: str | None, edits: Edits) -> Iterator[None]:
     try:
-        return _answer(context, edits, resimulate, participant_id, only)
+        yield
     except BadInput as refusal:
         shown = (fault if participant_id is None else _for_participant(fault, edits) for fault in refusal.faults)
         raise BadInput(*dict.fromkeys(shown)) from None
@@ -97,7 +114,10 @@ def _answer(
     runs = context.by_season(simulation)
     resource_ids = only or Viewer(context, participant_id).resource_ids()
     context.prepare(accreditation, resource_ids)
-    before = [row for result in context.known(accreditation, resource_ids).values() for row in result.listed_rows]
+    stored = context.known(accreditation, resource_ids)
+    if edits.a_year_on:
+        stored = {name: NextYearContext(context, context, name, participant_id).accredited() for name in resource_ids}
+    before = [row for result in stored.values() for row in result.listed_rows]
 
     changed = EditedContext(context, edits)
     if participant_id is not None:
@@ -113,7 +133,10 @@ def _answer(
     changed.propagate(class_credit)
     estimated = set() if resimulate else _estimate_units(changed)
 
-    results = changed.values(accreditation, only or Viewer(changed, participant_id).resource_ids())
+    if edits.a_year_on:
+        results = [NextYearContext(changed, context, name, participant_id).accredited() for name in resource_ids]
+    else:
+        results = changed.values(accreditation, only or Viewer(changed, participant_id).resource_ids())
     rows = [
         _as_estimate(row) if (row["resource_id"], row["season"]) in estimated else row
         for result in results
@@ -121,14 +144,17 @@ def _answer(
     ]
     resimulated = bool(changed.evaluations[simulation.name])
     basis = _SIMULATED if resimulated else _AGAINST_LAST + (_COULD_MOVE if is_in_base_case else _NOT_IN_BASE_CASE)
-    notes = [basis, *map(str, (*edits.warnings, *dict.fromkeys(_ineffective_rows(changed))))]
+    moved, as_of = movements(before, rows), context.study().as_of
+    if edits.a_year_on:
+        basis = f"These are next year's figures, as of {a_year_after(as_of)}, before and after the changes. {basis}"
+    notes = [basis, *map(str, (*edits.warnings, *dict.fromkeys(idle_rows(changed))))]
+    notes += [why for each in SEASONS if all(row.season != each for row in moved) for why in why_unmoved(changed, each)]
     if is_held and any(_rests_on_a_pool(result) for result in results):
         notes.append(rivals.HELD)
     if any((row["resource_id"], row["season"]) in estimated for row in rows):
         notes.append("A new or changed unit's MRIC is an estimate, which takes it not to move the MRI hours.")
     notes += estimate_sentences(context)
-    moved = movements(before, rows)
-    return WhatIf(rows, moved, NEW_SIMULATION if resimulated else LAST_MRI_HOURS, resimulated, notes)
+    return WhatIf(rows, moved, NEW_SIMULATION if resimulated else LAST_MRI_HOURS, resimulated, notes, edits.made)
 
 
 def _propagate(changed: EditedContext, participant_id: str | None) -> bool:
@@ -216,7 +242,8 @@ def _refuse_unusable_assets(context: EditedContext) -> None:
 def _for_participant(fault: Fault, edits: Edits) -> Fault:
     """Hides a fault from a participant unless it is about an edited row, since it may name anyone's data."""
     is_edited = any(table.name == fault.table and fault.key in rows for table, rows in edits.rows.items())
-    return replace(fault, hint="") if is_edited else _NOT_YOURS
+    is_asked = (fault.file or "").startswith("changes.")
+    return replace(fault, hint="") if is_edited or is_asked else _NOT_YOURS
 
 
 def _as_estimate(row: ResultRow) -> ResultRow:
@@ -235,32 +262,3 @@ def movements(before: list[ResultRow], after: list[ResultRow]) -> list[Movement]
             gain_mw = None if old_mw is None or new_mw is None else rounded(new_mw - old_mw)
             moved.append(Movement(key[0], key[1], figures[0], figures[1], figures[2], figures[3], gain_mw))
     return sorted(moved, key=lambda each: -abs(each.gain_mw or 0))
-
-
-_REGISTRIES: dict[str, tuple[type[Row], ...]] = {
-    "resource_id": (Resource,),
-    "drr_id": (Drr,),
-    "asset_id": (Dra, DgAsset),
-}
-
-
-def _ineffective_rows(context: EditedContext) -> Iterator[Fault]:
-    """Yields a warning for each row that deletes nothing, or that names an id which is not registered."""
-
-    def warning(table: Table, message: str) -> Fault:
-        return Fault(message, file=f"changes.{table.name}", is_error=False)
-
-    def unknown_ids(table: Table, values: dict[str, str]) -> Iterator[Fault]:
-        for column, registries in _REGISTRIES.items():
-            if column in values and not any(context.rows(registry, column, values[column]) for registry in registries):
-                names = " or ".join(registry.table.name for registry in registries)
-                yield warning(table, f"{quote(values[column])} is not in {names}, so its rows count for nothing")
-
-    for table, versions in context.edits.rows.items():
-        for version in versions.values():
-            if version.row:
-                yield from unknown_ids(table, vars(version.row))
-            elif stored_row(context.base, table, version) is None:
-                yield warning(table, f"there is no row {quote(' '.join(map(str, version.keys)))} to delete")
-    for series, ids in context.edits.blocks:
-        yield from unknown_ids(series, {column.name: name for column, name in zip(series.ids, ids, strict=True)})

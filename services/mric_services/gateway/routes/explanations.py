@@ -15,9 +15,9 @@ from mric.explain.explanation import explain
 from mric.explain.fleet import fleet_analyses
 from mric.files.records import decode_json
 from mric.registry.membership_steps import NotFound, Viewer
-from mric.scenarios.edits import Edits, parse_edits, parse_request
+from mric.scenarios.edits import Edits, by_table, parse_edits, parse_request
 from mric.scenarios.what_if import WhatIf, what_if
-from mric.tables.catalog import INPUT_TABLES, RESULT_TABLES
+from mric.tables.catalog import RESULT_TABLES
 from mric.tables.schema import ResultRow, ResultTable
 from mric_services.dashboard.report import report_page
 from mric_services.gateway.access import IN_TURN, ThisCaller, costly
@@ -34,6 +34,7 @@ ADVICE_POINTS = FLEET_POINTS = 5
 SIMULATION_POINTS = 20
 REPORT_POINTS = 20
 MOST_QUICK_EDITS = 200
+EDITS_IN_AN_ACTION = 40
 LARGEST_QUICK_BYTES = 1 << 18
 
 router = APIRouter(tags=["explanations"])
@@ -168,7 +169,7 @@ async def post_what_if(
         if rows > MOST_RECORDS and not caller.is_operator:
             raise HTTPException(413, f"A participant's what-if may have {MOST_RECORDS:,} rows")
         edits = parse_edits(changes)
-        check_what_if(gateway, caller, {INPUT_TABLES[name]: rows for name, rows in changes.items()})
+        check_what_if(gateway, caller, by_table(changes))
         return edits, is_asked or resimulate
 
     async with gateway.limits.turn(request, "quick" if len(body) < LARGEST_QUICK_BYTES else "slow") as turn:
@@ -182,7 +183,7 @@ async def post_what_if(
 
 def _is_wide(edits: Edits) -> bool:
     """Says whether a what-if has many rows, or a series without an id, which reaches the whole market."""
-    count = len(edits.blocks) + sum(map(len, edits.rows.values()))
+    count = len(edits.blocks) + sum(map(len, edits.rows.values())) + EDITS_IN_AN_ACTION * len(edits.actions)
     return count > MOST_QUICK_EDITS or any(not ids for _, ids in edits.blocks)
 
 

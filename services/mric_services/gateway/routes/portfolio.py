@@ -12,10 +12,9 @@ from mric.explain.customers import POLICY, statements
 from mric.explain.values import Values, values
 from mric.files.records import decode_json
 from mric.files.series import Series
-from mric.scenarios.edits import Edits, parse_edits
+from mric.scenarios.edits import Edits, by_table, parse_edits
 from mric.scenarios.prospect import Prospect, Terms, parse_reads, prospect
 from mric.shares.prices import Prices, optional_prices
-from mric.tables.catalog import INPUT_TABLES
 from mric_services.gateway.access import ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.bodies import MOST_RECORDS, read_body
@@ -120,7 +119,7 @@ async def post_prospect(request: Request, gateway: ThisGateway, caller: ThisCall
         reads, edits = parse_reads(asked.meter_reads), parse_edits(asked.changes)
         if len(reads) > MOST_METERS:
             raise HTTPException(413, f"A request may have {MOST_METERS} meters")
-        check_what_if(gateway, caller, {INPUT_TABLES[name]: rows for name, rows in asked.changes.items()})
+        check_what_if(gateway, caller, by_table(asked.changes))
         return asked, reads, edits
 
     async with gateway.limits.turn(request, "slow") as turn:
