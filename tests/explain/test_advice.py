@@ -225,7 +225,8 @@ def test_advice_is_ranked_leaves_the_past_alone_and_gives_its_gain_as_a_what_if(
                 begins = row.get("interval_start") or row.get("last_day") or row.get("first_day", AS_OF)
                 assert date.fromisoformat(begins[:10]) >= date.fromisoformat(AS_OF)
             tried.add(item.name)
-    assert tried >= {"standing_offer", "mend_site", "pass_audit", "add_measure"}
+    assert tried >= {"mend_site", "pass_audit", "add_measure", "run_in_top_hours"}
+    assert viewer or tried >= {"standing_offer", "add_energy"}
 
 
 def test_advice_holds_nothing_from_when_a_drr_was_anothers(tmp_path):
