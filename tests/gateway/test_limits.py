@@ -3,6 +3,7 @@
 import asyncio
 import json
 import sys
+import time
 from datetime import date, timedelta
 from types import SimpleNamespace
 
@@ -178,3 +179,17 @@ def test_each_participant_has_its_own_allowance_of_requests():
     with pytest.raises(HTTPException, match="Requests are limited to 2 a minute") as refusal:
         shared.count_request(Caller("P", False))
     assert 0 < int(refusal.value.headers["Retry-After"]) <= 60
+
+
+def test_work_is_charged_by_its_processor_time_even_past_the_allowance(monkeypatch):
+    shared, light, heavy = limits(rate_limit=3), Caller("P", False), Caller("Q", False)
+    monkeypatch.setattr(time, "thread_time", iter([0, 0.05] * 12 + [0, 1]).__next__)
+
+    for caller in [light] * 12 + [heavy]:
+        shared.charge(caller, 0.25)
+        with shared.metered(caller):
+            pass
+
+    for caller in (light, heavy):
+        with pytest.raises(HTTPException, match="limited to 3 points a minute"):
+            shared.charge(caller, 0.25)

@@ -126,10 +126,10 @@ IN_TURN = Depends(_reading_turn, scope="function")
 """A participant's requests to such routes are served one at a time. It is not a rule of access."""
 
 
-def costly(cost: int = 1) -> Any:
+def costly(points: float = 1) -> Any:
     """Returns a dependency that charges each request to the caller's rate limit. It is not a rule of access."""
 
     async def charge(request: Request, gateway: ThisGateway) -> None:
-        gateway.limits.charge(request.state.caller, cost)
+        gateway.limits.charge(request.state.caller, points)
 
     return Depends(charge)

@@ -98,6 +98,15 @@ class QueryPool:
         async with self._gateway.limits.turn(request, self._lane) as turn, self._places:
             return await turn.run(self._answer, request.state.caller, turn, query)
 
+    async def metered_answer(self, request: Request, query: ContextQuery) -> Response:
+        """Answers likewise, and charges the caller for the work. So browsing costs little where it asks little."""
+
+        def metered(context: TracedRedisContext) -> object:
+            with self._gateway.limits.metered(request.state.caller):
+                return query(context)
+
+        return await self.answer(request, metered)
+
     def _answer(self, caller: Caller, turn: Turn, query: ContextQuery) -> Response:
         with self._gateway.whole_view() as (view, backlog):
             context = self._context(view)

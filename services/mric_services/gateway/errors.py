@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from mric.common.faults import BadInput, Fault
 from mric_services.common.errors import BadSettings, StartOver, Unavailable
+from mric_services.snapshots.storage import NameTaken
 
 RETRY_AFTER = {"Retry-After": "2"}
 
@@ -59,6 +60,11 @@ def add_error_handlers(app: FastAPI) -> None:
     async def forbid(_: Request, refusal: ForbiddenRows) -> JSONResponse:
         errors = [RowError.model_validate(fault, from_attributes=True) for fault in refusal.faults]
         return Refusal(detail=f"Nothing was done. {refusal.faults[0]}", errors=errors).response(403)
+
+    @app.exception_handler(NameTaken)
+    async def refuse_name(_: Request, refusal: NameTaken) -> JSONResponse:
+        error = RowError(row=None, column="name", message=str(refusal))
+        return Refusal(detail=error.message, errors=[error]).response(409)
 
     @app.exception_handler(Unavailable)
     @app.exception_handler(BadSettings)

@@ -2,10 +2,11 @@
 
 import asyncio
 import math
+import sys
 import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, contextmanager
 from typing import Any, Literal, TypeVar
 
 from fastapi import HTTPException, Request
@@ -20,6 +21,9 @@ from mric_services.gateway.errors import RETRY_AFTER
 
 MOST_WAITING = 32  # of one participant's requests, in each lane
 CLIENT_HAS_GONE = 499
+LOOK_POINTS = 0.25  # the least that is charged: a page of the dashboard makes several such requests
+POINTS_PER_CPU_SECOND = 3
+MOST_METERED_POINTS = 4
 
 T = TypeVar("T")
 
@@ -62,26 +66,44 @@ class Limits:
     """A participant's tokens share one allowance, or more tokens would buy more."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._limiter = settings, MovingWindowRateLimiter(MemoryStorage())
+        self._settings, self._spent = settings, MemoryStorage()
+        self._limiter = MovingWindowRateLimiter(self._spent)
         self._locks = defaultdict[tuple[str, Lane], asyncio.Lock](asyncio.Lock)
         self._waiting = Counter[tuple[str, Lane]]()
 
     def count_request(self, caller: Caller) -> None:
         if not caller.is_operator:
-            self._spend(f"requests of:{caller.participant_id}", self._settings.request_limit, 1, "Requests", "")
+            limit = RateLimitItemPerMinute(most := self._settings.request_limit)
+            self._spend(f"requests of:{caller.participant_id}", limit, 1, f"Requests are limited to {most}")
 
-    def charge(self, caller: Caller, cost: int = 1) -> None:
+    def charge(self, caller: Caller, points: float = 1) -> None:
         """Charges points to a caller. Raises 429 when it has used up its minute."""
-        allowance = self._settings.operator_rate_limit if caller.is_operator else self._settings.rate_limit
-        account = f"operator:{caller.token_id or caller.name}" if caller.is_operator else f"of:{caller.participant_id}"
-        self._spend(account, allowance, cost, "Costly requests", " points")
+        account, limit = self._allowance(caller)
+        rule = f"Costly requests are limited to {limit.amount * LOOK_POINTS:.0f} points"
+        self._spend(account, limit, math.ceil(points / LOOK_POINTS), rule)
 
-    def _spend(self, account: str, allowance: int, cost: int, what: str, unit: str) -> None:
-        limit = RateLimitItemPerMinute(allowance)
-        if cost and not self._limiter.hit(limit, account, cost=min(cost, allowance)):
+    @contextmanager
+    def metered(self, caller: Caller) -> Iterator[None]:
+        """Charges for this thread's work once it is done, even past the allowance. Later requests wait that off."""
+        began_s = time.thread_time()
+        try:
+            yield
+        finally:
+            points = min((time.thread_time() - began_s) * POINTS_PER_CPU_SECOND, MOST_METERED_POINTS)
+            account, limit = self._allowance(caller)
+            if looks := int(points / LOOK_POINTS):
+                self._spent.acquire_entry(limit.key_for(account), sys.maxsize, limit.get_expiry(), looks)
+
+    def _allowance(self, caller: Caller) -> tuple[str, RateLimitItemPerMinute]:
+        """Returns a caller's account, and its limit in units of LOOK_POINTS."""
+        points = self._settings.operator_rate_limit if caller.is_operator else self._settings.rate_limit
+        account = f"operator:{caller.token_id or caller.name}" if caller.is_operator else f"of:{caller.participant_id}"
+        return account, RateLimitItemPerMinute(round(points / LOOK_POINTS))
+
+    def _spend(self, account: str, limit: RateLimitItemPerMinute, cost: int, rule: str) -> None:
+        if cost and not self._limiter.hit(limit, account, cost=min(cost, limit.amount)):
             wait_s = max(1, math.ceil(self._limiter.get_window_stats(limit, account).reset_time - time.time()))
-            detail = f"{what} are limited to {allowance}{unit} a minute; try again in {wait_s} s"
-            raise HTTPException(429, detail, {"Retry-After": str(wait_s)})
+            raise HTTPException(429, f"{rule} a minute; try again in {wait_s} s", {"Retry-After": str(wait_s)})
 
     @asynccontextmanager
     async def turn(self, request: Request, lane: Lane) -> AsyncIterator[Turn]:

@@ -166,6 +166,10 @@ class NoSuchSnapshot(BadInput):
     pass
 
 
+class NameTaken(BadInput):
+    pass
+
+
 class _Head(msgspec.Struct):
     """A manifest of any format has these fields."""
 
@@ -220,7 +224,7 @@ class SnapshotStore:
         await self._read_new_manifests()
         if (found := self._found.get(name)) and (found.id or "") != snapshot_id:
             verb = "was" if isinstance(found, _Head) and found.deleted else "is"
-            raise BadInput(Fault(f"There {verb} a snapshot {quote(name)} already, and a name is never used twice"))
+            raise NameTaken(Fault(f"There {verb} a snapshot {quote(name)} already, and a name is never used twice"))
 
     async def ids(self) -> set[str | None]:
         """Returns the id of every snapshot that there is or was."""

@@ -19,12 +19,13 @@ import pyarrow.compute as pc
 from mric.common.faults import Fault, quote
 from mric.files.grids import Chunk, holds_byte
 from mric.files.headers import PERCENT, ColumnLayout, ColumnSource
-from mric.tables.kinds import ID, INSTANT, Day, Instant, Kind, Month, Number, Weight, Whole
+from mric.tables.kinds import ID, INSTANT, Day, Instant, Kind, Month, Number, Text, Weight, Whole
 from mric.tables.schema import Column
 
 POINT, COMMA = ".", ","
 
 _LONGEST = 60
+_GUARDED_STARTS = ("'=", "'+", "'-", "'@")  # as our own CSV files keep a spreadsheet from running text
 _FORMATTED_NUMBER = re.compile(
     r"(?P<sign>[+-]?)\$? ?(?P<inner>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
     r"(?P<exponent>[eE][+-]?[0-9]+)? ?(?P<percent>%?)(?P<after>-?)"
@@ -330,6 +331,8 @@ class Notation:
             return cell
         if isinstance(kind, Number | Whole):
             return self._number(kind, source, cell)
+        if isinstance(kind, Text) and cell.startswith(_GUARDED_STARTS):
+            cell = cell[1:]
         if kind is ID and _ERROR_CELL.fullmatch(cell.strip()):
             raise ValueError("is a spreadsheet's error; mend its formula")
         if kind is ID and not cell.isascii():

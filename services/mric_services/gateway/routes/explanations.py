@@ -24,13 +24,14 @@ from mric_services.gateway.access import IN_TURN, ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.bodies import MOST_RECORDS, read_body
 from mric_services.gateway.context import ContextQuery, ThisGateway
+from mric_services.gateway.limits import LOOK_POINTS
 from mric_services.gateway.result_rows import LARGEST_PAGE_ROWS, matching_rows
 from mric_services.gateway.writes import check_what_if
 from mric_services.history.entries import HistoryEntry
 from mric_services.history.storage import read_history
 from mric_services.store.context import TracedRedisContext
 
-ADVICE_POINTS = FLEET_POINTS = 5
+LOOK = costly(LOOK_POINTS)
 SIMULATION_POINTS = 20
 REPORT_POINTS = 20
 MOST_QUICK_EDITS = 200
@@ -71,14 +72,14 @@ def _about(caller: Caller, resource_id: str, query: ContextQuery) -> ContextQuer
     return guarded
 
 
-@router.get("/resources/{resource_id:path}/explanation", response_model=model.Explanation, dependencies=[costly()])
+@router.get("/resources/{resource_id:path}/explanation", response_model=model.Explanation, dependencies=[LOOK])
 async def get_explanation(resource_id: str, request: Request, caller: ThisCaller, gateway: ThisGateway) -> Response:
     """Returns every step from the inputs to the MRIC of a resource or unit, with its waterfall and its profile."""
     query = _about(caller, resource_id, lambda context: explain(context, resource_id, caller.participant_id))
-    return await gateway.quick_queries.answer(request, query)
+    return await gateway.quick_queries.metered_answer(request, query)
 
 
-@router.get("/resources/{resource_id:path}/dispatches", response_model=model.Dispatches, dependencies=[costly()])
+@router.get("/resources/{resource_id:path}/dispatches", response_model=model.Dispatches, dependencies=[LOOK])
 async def get_dispatches(
     resource_id: str,
     request: Request,
@@ -94,17 +95,17 @@ async def get_dispatches(
     picked: dict[str, Any] = {"season": season, "drr_id": drr_id, "asset_id": asset_id, "limit": limit, "skip": skip}
     own = caller.participant_id
     query = _about(caller, resource_id, lambda context: dispatches(context, resource_id, own, **picked))
-    return await gateway.quick_queries.answer(request, query)
+    return await gateway.quick_queries.metered_answer(request, query)
 
 
-@router.get("/resources/{resource_id:path}/advice", response_model=model.Advice, dependencies=[costly(ADVICE_POINTS)])
+@router.get("/resources/{resource_id:path}/advice", response_model=model.Advice, dependencies=[costly()])
 async def get_advice(resource_id: str, request: Request, caller: ThisCaller, gateway: ThisGateway) -> Response:
     """Lists what would raise the MRIC, the largest gain first. Each item's `changes` is the what-if behind its gain."""
     query = _about(caller, resource_id, lambda context: advise(context, resource_id, caller.participant_id))
-    return await gateway.slow_queries.answer(request, query)
+    return await gateway.slow_queries.metered_answer(request, query)
 
 
-@router.get("/fleet", response_model=model.FleetAnalyses, dependencies=[costly(FLEET_POINTS)])
+@router.get("/fleet", response_model=model.FleetAnalyses, dependencies=[costly()])
 async def get_fleet(
     request: Request,
     caller: ThisCaller,
@@ -116,7 +117,7 @@ async def get_fleet(
     if participant_id is not None and not caller.sees_participant(participant_id):
         raise HTTPException(403, "A participant may analyse only its own fleet")
     whose = caller.participant_id or participant_id
-    return await gateway.slow_queries.answer(request, lambda context: fleet_analyses(context, whose, year=year))
+    return await gateway.slow_queries.metered_answer(request, lambda context: fleet_analyses(context, whose, year=year))
 
 
 @router.get("/report", response_class=HTMLResponse, dependencies=[costly(REPORT_POINTS)])

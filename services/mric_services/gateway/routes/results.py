@@ -1,7 +1,8 @@
 """These routes serve results and the state of the system."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import islice
+from operator import attrgetter
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
@@ -19,9 +20,11 @@ from mric_services.dashboard.content import ListedResource, directory
 from mric_services.gateway.access import ANY_CALLER, IN_TURN, ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.context import Gateway, ThisGateway, json_response, named_table
+from mric_services.gateway.limits import LOOK_POINTS
 from mric_services.gateway.result_rows import (
     FORMAT_POINTS,
     PAGE_ROWS,
+    Excel,
     Limit,
     Page,
     Rows,
@@ -32,7 +35,9 @@ from mric_services.gateway.result_rows import (
     matching_rows,
     parse_cursor,
     parse_filters,
+    sorted_rows,
 )
+from mric_services.gateway.sorting import Order, Sort
 from mric_services.gateway.streaming import Streams
 from mric_services.operator.status import Health
 from mric_services.store.context import NotYet, RedisContext, rejected_records, stored_study
@@ -67,27 +72,35 @@ def get_results(
     form: WantedFormat,
     limit: Limit = None,
     cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
+    sort: Sort = None,
+    excel: Excel = False,
 ) -> Response:
-    """Returns a result table in order of key. Any key column is a filter.
+    """Returns a result table in order of key, or of the column in `sort`. Any key column is a filter.
 
     `next` is null on the last page. While `problems` lists anything, the rows that it affects are the last sound ones.
-    As CSV or xlsx it is the whole table, or one page of it if `limit` is given.
+    As CSV or xlsx it is the whole table, or one page of it if `limit` or `sort` is given.
     """
     declared = named_table(RESULT_TABLES, table)
     caller.require_table(declared)
     filters = filters_of(declared, request)
-    gateway.limits.charge(caller, FORMAT_POINTS[form])
+    order = Order.of_table(sort, declared) if sort else None
+    last, count = parse_cursor(declared, cursor, order) if cursor else None, limit or PAGE_ROWS
+    gateway.limits.charge(caller, FORMAT_POINTS[form] + (LOOK_POINTS if order else 0))
     with gateway.whole_view() as (view, backlog):
-        after = parse_cursor(declared, cursor) if cursor else None
-        rows = caller.visible_rows(declared, matching_rows(view, declared, filters, caller.key_test(declared), after))
+        if order:
+            with gateway.limits.metered(caller):
+                rows = iter(sorted_rows(view, declared, filters, caller, order, last, count + 1))
+        else:
+            stored = matching_rows(view, declared, filters, caller.key_test(declared), last)
+            rows = caller.visible_rows(declared, stored)
         headers = caller.problems_header(backlog.problems)
-        if form != "json" and limit is None:
-            return download(declared, rows, form, headers)
-        page = list(islice(rows, limit or PAGE_ROWS))
-        following = cursor_after(declared, page[-1]) if next(rows, None) else None
+        if form != "json" and limit is None and order is None:
+            return download(declared, rows, form, excel, headers)
+        page = list(islice(rows, count))
+        following = cursor_after(declared, page[-1], order) if next(rows, None) else None
     if form != "json":
         headers |= {"Link": f'<{request.url.include_query_params(cursor=following)}>; rel="next"'} if following else {}
-        return download(declared, page, form, headers)
+        return download(declared, page, form, excel, headers)
     faults = caller.problems(backlog.problems), caller.set_aside(backlog.set_aside)
     return json_response(ResultsPage(page, following, *faults), headers)
 
@@ -108,10 +121,14 @@ def get_rejected(
     caller: ThisCaller,
     limit: Limit = None,
     skip: Annotated[int, Query(ge=0, description="Records to pass over.")] = 0,
+    sort: Sort = None,
 ) -> Rejections:
     """Lists the records that could not be used, each with its reason and origin, and why any rows are set aside."""
     with gateway.whole_view() as (view, backlog):
         records = [*filter(caller.sees_rejection, rejected_records(view))]
+    if sort:
+        order = Order.parse(sort, [field.name for field in fields(Rejection)])
+        records = order.sorted(records, attrgetter(order.column))
     return Rejections(records[skip : skip + (limit or PAGE_ROWS)], len(records), caller.set_aside(backlog.set_aside))
 
 
@@ -138,7 +155,7 @@ def _own_share(gateway: Gateway, caller: Caller, health: Health) -> Health:
     return replace(health, problems=problems, rejected=rejected, set_aside=set_aside)
 
 
-@router.get("/stream", response_class=EventStream, status_code=200, dependencies=[costly()])
+@router.get("/stream", response_class=EventStream, status_code=200, dependencies=[costly(LOOK_POINTS)])
 async def get_stream(
     request: Request,
     caller: ThisCaller,

@@ -20,7 +20,8 @@ from mric_services.common.settings import LONGEST_WAIT_S
 from mric_services.gateway.access import IN_TURN, OPERATOR_ONLY, ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.context import ThisGateway, json_response, named_table
-from mric_services.gateway.result_rows import PAGE_ROWS, Limit, Page, Rows, WantedFormat, download, filters_of
+from mric_services.gateway.limits import LOOK_POINTS
+from mric_services.gateway.result_rows import PAGE_ROWS, Excel, Limit, Page, Rows, WantedFormat, download, filters_of
 from mric_services.snapshots.comparing import Comparison, compare_sides, read_side
 from mric_services.snapshots.creating import NotCaughtUp, create_snapshot
 from mric_services.snapshots.deleting import delete_snapshot
@@ -28,6 +29,7 @@ from mric_services.snapshots.reproducing import Reproduction
 from mric_services.snapshots.storage import (
     TODAY,
     Manifest,
+    NameTaken,
     NoSuchSnapshot,
     Snapshot,
     check_label,
@@ -51,6 +53,8 @@ def _refusals() -> Iterator[None]:
     """Answers a refusal with 404 or 409. Once the request itself has passed, a refusal is about the system's state."""
     try:
         yield
+    except NameTaken:  # a kind of BadInput, whose answer names the field
+        raise
     except (BadInput, NotCaughtUp) as reason:
         raise HTTPException(404 if isinstance(reason, NoSuchSnapshot) else 409, str(reason)) from None
 
@@ -108,6 +112,7 @@ async def get_snapshot_results(
     form: WantedFormat,
     limit: Limit = None,
     cursor: Annotated[int, Query(ge=0, le=2**53, description="The `next` of the page before.")] = 0,
+    excel: Excel = False,
 ) -> Response:
     """Returns a result table as it was frozen. A participant gets the rows that were its own then.
 
@@ -125,7 +130,7 @@ async def get_snapshot_results(
     matching = (row for row in frozen if all(row[key] in wanted for key, wanted in filters.items()))
     rows = islice(caller.visible_rows(declared, matching), cursor, None)
     if form != "json":
-        return await run_in_threadpool(download, declared, islice(rows, limit), form)
+        return await run_in_threadpool(download, declared, islice(rows, limit), form, excel)
 
     def page() -> Response:
         found = list(islice(rows, limit or PAGE_ROWS))
@@ -134,7 +139,7 @@ async def get_snapshot_results(
     return await run_in_threadpool(page)
 
 
-@router.get("/snapshots/{name}/compare", dependencies=[costly(), IN_TURN])
+@router.get("/snapshots/{name}/compare", dependencies=[costly(LOOK_POINTS), IN_TURN])
 async def get_comparison(
     name: str,
     caller: ThisCaller,

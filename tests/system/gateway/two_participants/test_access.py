@@ -117,6 +117,14 @@ def test_pages_hold_only_its_rows_and_their_cursors_name_no_other(us):
     assert rows(us, "accreditation", resource_id=THEIR_RESOURCE) == []
 
 
+def test_an_order_rests_only_on_the_figures_that_it_may_see(us):
+    seen = rows(us, "classes")
+    shown = sorted((row for row in seen if row["mcap_mw"] is not None), key=lambda row: -row["mcap_mw"])
+
+    assert "confidential" in str(seen)
+    assert rows(us, "classes", sort="-mcap_mw") == shown + [row for row in seen if row["mcap_mw"] is None]
+
+
 def test_no_route_that_reads_tells_of_the_other_participant(system, us, routes):
     """A new route is covered as it appears. One with a new parameter fails until that is given values here."""
     values = {"table": RESULT_TABLES, "resource_id": ["R1", "R2", "S"], "asset_id": ["A", "F"], "drr_id": ["D"]}

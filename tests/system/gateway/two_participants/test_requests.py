@@ -1,7 +1,9 @@
 """The forms in which the API takes rows and gives results, and how it refuses a bad request."""
 
+import itertools
 import json
 import re
+from datetime import datetime
 
 import httpx
 import pytest
@@ -128,6 +130,41 @@ def test_pages_add_up_to_the_table_and_its_csv_is_the_exported_one(system, api, 
 
     assert rows == whole != []
     assert api.get(f"/v1/results/{table}", headers={"Accept": "text/csv"}).text == exported[table]
+
+
+def in_order(rows, column, is_descending):
+    def key(row):
+        if isinstance(cell := row[column], str):
+            is_time = column == "interval_start"
+            return datetime.fromisoformat(cell) if is_time else re.sub(r"\d+", lambda n: n[0].zfill(30), cell.lower())
+        return cell
+
+    defined = [row for row in rows if row[column] is not None]
+    return sorted(defined, key=key, reverse=is_descending) + [row for row in rows if row[column] is None]
+
+
+@pytest.mark.parametrize("table", ["asset_performance", "accreditation", "measures"])
+def test_sorted_pages_are_the_whole_table_in_the_order_of_any_column(system, api, table):
+    whole = system.rows(table)
+    for column, sign in itertools.product(whole[0], ("", "-")):
+        rows, cursor = [], ""
+        for limit in itertools.chain([1, 3], itertools.repeat(len(whole) // 2)):
+            page = api.get(f"/v1/results/{table}", params={"sort": sign + column, "limit": limit, "cursor": cursor})
+            rows += page.json()["rows"]
+            if not (cursor := page.json()["next"]):
+                break
+
+        assert rows == in_order(whole, column, sign == "-"), sign + column
+
+
+def test_an_unknown_column_or_the_cursor_of_another_order_is_refused(api):
+    def refused(**query):
+        return api.get("/v1/results/accreditation", params=query).json()["errors"][0]["column"]
+
+    cursor = api.get("/v1/results/accreditation?sort=kind&limit=1").json()["next"]
+
+    assert refused(sort="-mric") == "sort"
+    assert refused(sort="mric_mw", cursor=cursor) == refused(cursor=cursor) == "cursor"
 
 
 @pytest.fixture(scope="module")
