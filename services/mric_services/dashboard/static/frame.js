@@ -51,7 +51,7 @@ export class Frame {
     const page = Object.hasOwn(this.pages, name) ? this.pages[name] : NOWHERE;
     const season = SEASONS.includes(parameters.season) ? parameters.season : SEASONS[0];
     this.view?.leave();
-    this.source.forget();
+    this.source.abandon();
     this.view = new View(this.source, parameters, season, this.#kept);
 
     const title = page.titleOf?.(parameters) ?? page.title;

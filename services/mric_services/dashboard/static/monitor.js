@@ -87,10 +87,11 @@ export class Monitor {
   }
 
   #state() {
-    const { failure, outages, services_down: down, idle } = this.status;
+    const { failure, outages, services_down: down, idle, caught_up: caughtUp } = this.status;
     if (failure || this.#isOpen === false) return ["Reconnecting", "bad"];
     if (outages.length || down?.length) return ["Interrupted", "bad"];
-    return idle ? ["Live", "good"] : ["Catching up", "caution"];
+    if (caughtUp) return ["Live", "good"];
+    return [idle ? "Held up" : "Catching up", "caution"];
   }
 }
 

@@ -1,5 +1,7 @@
 """The address holds the whole view, and nothing that was typed is lost."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -35,7 +37,17 @@ def choose_on_resources(page):
     page.get_by_role("button", name="MCap MW").click()
 
 
+def choose_in_a_table(page):
+    page.get_by_label("season", exact=True).fill("winter")
+    page.keyboard.press("Enter")
+    settle(page)
+    page.get_by_role("button", name="weight", exact=True).click()
+    settle(page)
+    page.get_by_role("button", name="Next").click()
+
+
 CHOICES = {
+    "table?name=mri_hours": choose_in_a_table,
     "risk": choose_on_risk,
     "resources": choose_on_resources,
     "market": lambda page: page.get_by_role("radio", name="Units").check(),
@@ -90,3 +102,35 @@ def test_an_address_that_makes_no_sense_shows_the_usual_view(page):
     visit(page, "risk?season=spring&measure=constructor&mri-hours.sort=-nothing&mri-hours.page=x")
 
     assert page.evaluate(SHOWN) == usual
+
+
+def test_a_refusal_marks_its_field_and_outlives_a_change_of_page(page, system):
+    system.api.post("/v1/snapshots", json={"name": "taken"}).raise_for_status()
+    visit(page, "snapshots")
+    name, note = page.get_by_label("Name", exact=True), page.get_by_label("Note")
+    note.fill("as it was filed")
+    for typed, reason in (("May/June", "cannot name a snapshot"), ("taken", "already")):
+        name.fill(typed)
+        expect(name).not_to_have_attribute("aria-invalid", "true")
+        page.keyboard.press("Enter")
+        expect(name).to_have_accessible_description(re.compile(f"^Name: .*{reason}"))
+
+    go(page, "Tables")
+    go(page, "Snapshots")
+
+    expect(page.get_by_role("alert")).to_have_text("Correct Name. Nothing was frozen.")
+    expect(page.locator("[aria-invalid]")).to_have_value("taken")
+    expect(note).to_have_value("as it was filed")
+    page.reload()  # the tab is shared
+
+
+def test_a_filter_that_is_refused_is_marked_and_stays_in_the_address(page):
+    visit(page, "table?name=mri_hours")
+    season = page.get_by_label("season", exact=True)
+    season.fill("spring")
+
+    go(page, "System")
+    page.go_back()
+
+    expect(season).to_have_value("spring")
+    expect(season).to_have_accessible_description("season: 'spring' is not one of summer, winter")

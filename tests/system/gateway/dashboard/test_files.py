@@ -1,5 +1,6 @@
 """Downloads and uploads."""
 
+import codecs
 import io
 
 import openpyxl
@@ -44,6 +45,30 @@ def test_a_result_table_downloads_whole_from_the_gateway(page, system):
     rows = sheet(download(page, "Download asset_performance as xlsx"))
 
     assert len(lines) == len(rows) - 1 == len(system.rows("asset_performance")) > 100
+
+
+def test_a_csv_file_keeps_its_ids_in_excel_and_reads_back(page, system):
+    at_risk = ["0070", "1E5", "3-4", "MAR1", "1.50", "TRUE", "12:30 pm", "2025-06", "1234567890123456"]
+    safe, formulas = ["12345", "P1", "Québec 1", "E5", "MARKET-1"], ["-5", "+A", "@B"]
+    names = [*at_risk, *safe, *formulas]
+    unit = {"kind": "perfect", "capacity_mw": 0.001, "participant_id": "EXCEL"}
+    system.api.post("/v1/events/units", json=[unit | {"unit_id": name} for name in names]).raise_for_status()
+    system.catch_up()
+    visit(page, "resources?participant=EXCEL")
+    from_page = download(page, "Download Resources as CSV")
+    visit(page, "tables")
+    from_gateway = download(page, "Download accreditation as CSV")
+
+    for content in (from_page, from_gateway):
+        written = {row["resource_id"] for row in csv_rows(content) if row["participant_id"] == "EXCEL"}
+        assert content.startswith(codecs.BOM_UTF8)
+        assert written == {*(f"{name}\t" for name in at_risk), *safe, *(f"'{name}" for name in formulas)}
+
+    withdrawal = from_page.replace(b"resource_id", b"unit_id").replace(b"preview", b"deleted")
+    withdrawal = withdrawal.replace(b",false,", b",true,")
+    system.api.post("/v1/uploads/units", content=withdrawal).raise_for_status()
+    system.catch_up()
+    assert system.rows("accreditation", resource_id=names) == []
 
 
 def test_a_files_faults_are_shown_by_row_and_nothing_is_sent(page, system):

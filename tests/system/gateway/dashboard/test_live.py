@@ -111,6 +111,7 @@ def test_a_problem_in_the_inputs_is_on_every_page_and_a_result_that_waits_is_a_p
     page.get_by_role("link", name="See the system").click()
 
     expect(tile(page, "State")).to_have_text("Held up")
+    expect(light(page).locator(".caution")).to_have_text("Held up")
     visit(page, "resources")
 
     system.post("offers", {"drr_id": "D10", "interval_start": "2025-07-14T17:00", "max_reduction_mw": 0.01})
@@ -132,3 +133,19 @@ def test_a_snapshot_is_frozen_and_compared_with_today(page, system):
     set_capacity(system, 1.5, "F")
 
     expect(row_of(card(page, "Compare"), "F").first).to_contain_text("+0.500")
+
+
+def test_an_open_comparison_follows_the_settings_and_the_snapshots_of_others(page, system):
+    system.api.post("/v1/snapshots", json={"name": "ours"}).raise_for_status()
+    visit(page, "snapshots?from=ours")
+    compared, study = card(page, "Compare"), system.api.get("/v1/study").json()
+    expect(light(page)).to_have_text("Live")
+
+    system.api.put("/v1/study", json=study | {"settlement": study["settlement"] | {"performance_rate": 9001}})
+    expect(compared).to_contain_text("performance_rate went from 9000 to 9001")  # which moves no MRIC
+    system.api.put("/v1/study", json=study)
+    expect(compared).not_to_contain_text("performance_rate")
+
+    system.api.post("/v1/snapshots", json={"name": "theirs"}).raise_for_status()
+    expect(row_of(card(page, "Kept"), "theirs")).to_be_visible()
+    expect(compared.get_by_label("From")).to_have_value("ours")

@@ -22,4 +22,6 @@ export class Embedded {
   }
 
   forget() {}
+
+  abandon() {}
 }

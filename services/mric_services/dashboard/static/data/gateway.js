@@ -7,6 +7,7 @@ const PAGE_ROWS = 50_000;
 export class Gateway {
   isLive = true;
   #asked = new Map();
+  #wanted = new AbortController();
 
   constructor(me, catalog) {
     Object.assign(this, { me, catalog, participant: me.participant_id });
@@ -14,10 +15,11 @@ export class Gateway {
 
   /** A whole result table, or the rows with these keys. */
   rows(table, filters = {}) {
+    const { signal } = this.#wanted;
     return this.#once(`results/${table}${query(filters)}`, table, async () => {
       let [rows, cursor] = [[], null];
       do {
-        const page = await json(`results/${table}${query({ ...filters, limit: PAGE_ROWS, cursor })}`);
+        const page = await json(`results/${table}${query({ ...filters, limit: PAGE_ROWS, cursor })}`, { signal });
         [rows, cursor] = [rows.concat(page.rows), page.next];
       } while (cursor);
       return rows;
@@ -26,7 +28,7 @@ export class Gateway {
 
   get(path, parameters = {}) {
     const address = path + query(parameters);
-    return this.#once(address, null, () => json(address));
+    return this.#once(address, null, () => json(address, { signal: this.#wanted.signal }));
   }
 
   /** Drops these tables, or all, and every other answer, since any may rest on them. */
@@ -34,6 +36,13 @@ export class Gateway {
     for (const [address, { table }] of this.#asked) {
       if (!tables || !table || tables.has(table)) this.#asked.delete(address);
     }
+  }
+
+  /** Ends what a page that has been left still waits for, so that the gateway drops the work and the next need not queue. */
+  abandon() {
+    this.#wanted.abort();
+    this.#wanted = new AbortController();
+    this.forget();
   }
 
   #once(address, table, ask) {

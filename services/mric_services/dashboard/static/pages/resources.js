@@ -13,10 +13,10 @@ import { isDemand, nothingYet } from "./market.js";
 
 const COLUMNS = [
   { ...column.resource(), fields: ["resource_id", "name"], cell: (row) => [column.resource().cell(row), row.name && h("small", { title: row.name }, row.name)] },
-  column.text("kind", "Kind", kindName),
-  column.text("participant_id", "Participant"),
+  column.minor(column.text("kind", "Kind", kindName)),
+  column.minor(column.text("participant_id", "Participant")),
   column.amount("mcap_mw", "MCap", "MW"),
-  column.rmri(),
+  column.minor(column.rmri()),
   column.mric(),
   column.range(),
   column.amount("qc_mw", "QC today", "MW"),

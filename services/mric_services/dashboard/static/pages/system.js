@@ -53,19 +53,20 @@ function lag(view, status) {
 
 function rejected(view) {
   const origin = [column.text("topic", "Topic"), column.text("partition", "Partition"), column.text("offset", "Offset")];
-  const [table, coverage] = [new Table("Rejected records", [...origin, prose("reason", "Reason"), prose("value", "Record")]), h("p.about")];
+  const [table, coverage] = [new Table("Rejected records", [...origin, prose("reason", "Reason"), prose("value", "Record")], { onsort: () => panel.redraw() }), h("p.about")];
   const draw = ({ rows, total }) => {
     table.set(rows);
-    fill(coverage, total > rows.length && `The first ${number(rows.length, 0)} of ${number(total, 0)}. The command mric rejected lists them all.`);
+    fill(coverage, total > rows.length && `The first ${number(rows.length, 0)} of ${number(total, 0)}, in this order. The command mric rejected lists them all.`);
   };
   const options = {
     title: "Rejected records",
     about: "They came through Kafka and could not be used. The results leave them out.",
     tables: ["inputs"],
-    load: () => view.source.get("rejected", { limit: MOST_REJECTED }),
+    load: () => view.source.get("rejected", { limit: MOST_REJECTED, sort: table.chosenOrder }),
     empty: ({ total }) => total === 0 && "No record has been rejected.",
   };
-  return new Panel(view, { ...options, draw }, coverage, table.element).element;
+  const panel = new Panel(view, { ...options, draw }, coverage, table.element);
+  return panel.element;
 }
 
 export const systemPage = (monitor) => ({

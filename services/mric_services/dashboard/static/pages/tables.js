@@ -4,12 +4,12 @@ import { query, request } from "../data/http.js";
 import { save } from "../data/save.js";
 import { fill, h } from "../dom.js";
 import { number } from "../format.js";
-import { link } from "../routes.js";
+import { link, recalled, remember } from "../routes.js";
 import * as column from "../widgets/columns.js";
 import { button, field, whileBusy } from "../widgets/controls.js";
 import { undefinedMark } from "../widgets/marks.js";
-import { refusal } from "../widgets/faults.js";
-import { Panel, card } from "../widgets/panel.js";
+import { inFormsWords, refusal, unmarkFields } from "../widgets/faults.js";
+import { COSTLY_REST_MS, Panel, card } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
 
 const MOST_SHOWN = 1000;
@@ -21,7 +21,7 @@ function downloads(name, outcome, filtersOf = () => ({})) {
   const download = (format) => (event) =>
     whileBusy(event.currentTarget, async () => {
       try {
-        const response = await request(`results/${name}${query({ ...filtersOf(), format })}`);
+        const response = await request(`results/${name}${query({ ...filtersOf(), format, excel: true })}`);
         save(`${name}.${format}`, await response.blob());
         fill(outcome);
       } catch (failure) {
@@ -54,22 +54,29 @@ function one(view) {
   if (!readable(source).includes(name)) return h("p.empty", "There is no such table here. ", h("a", { href: link("tables") }, "See the list."));
   const { meaning, columns } = source.catalog.results[name];
   const [outcome, coverage] = [h("div"), h("p.about")];
-  const table = new Table(name, columns.map(asDeclared), { pageRows: 25, downloads: !source.isLive });
-  const inputs = columns.filter(({ key }) => key).map(({ name }) => h("input", { name, placeholder: "Any" }));
-  let filters = {};
+  const table = new Table(name, columns.map(asDeclared), { pageRows: 25, downloads: !source.isLive, address: "rows", onsort: () => panel.redraw() });
+  const keys = columns.filter(({ key }) => key).map(({ name }) => name);
+  const given = (valueOf) => Object.fromEntries(keys.map((key) => [key, valueOf(key)?.trim()]).filter(([, value]) => value));
+  let filters = given((key) => recalled(`where.${key}`));
+  const inputs = keys.map((key) => h("input", { name: key, placeholder: "Any", value: filters[key], onchange: () => form.requestSubmit() }));
   const onsubmit = (event) => {
     event.preventDefault();
-    filters = Object.fromEntries(inputs.filter((input) => input.value.trim()).map((input) => [input.name, input.value.trim()]));
-    panel.refresh();
+    filters = given((key) => form.elements.namedItem(key).value);
+    remember(Object.fromEntries(keys.map((key) => [`where.${key}`, filters[key]])));
+    unmarkFields(form);
+    table.rewind();
+    panel.redraw();
   };
   const load = async () => {
-    if (source.isLive) return source.get(`results/${name}`, { ...filters, limit: MOST_SHOWN });
     const isWanted = (row) => Object.entries(filters).every(([key, value]) => String(row[key]) === value);
-    return { rows: (await source.rows(name)).filter(isWanted) };
+    if (!source.isLive) return { rows: (await source.rows(name)).filter(isWanted) };
+    const asked = source.get(`results/${name}`, { ...filters, sort: table.chosenOrder, limit: MOST_SHOWN });
+    return asked.catch((failure) => Promise.reject(inFormsWords(form, failure, "No row was read.")));
   };
   const draw = ({ rows, next }) => {
     table.set(rows);
-    fill(coverage, next && `The first ${number(MOST_SHOWN, 0)} rows are shown. A download has them all.`);
+    panel.restMs = next && table.chosenOrder ? COSTLY_REST_MS : 0;
+    fill(coverage, next && `Of all rows, the first ${number(MOST_SHOWN, 0)} in this order are shown. A download has them all.`);
   };
   const empty = ({ rows }) => rows.length === 0 && (Object.keys(filters).length ? "No row has those keys." : "This table has no rows.");
   const panel = new Panel(view, { tables: [name], load, draw, empty }, coverage, table.element);

@@ -1,5 +1,6 @@
 // How a resource's MRIC got to where it is.
 
+import { fill, h } from "../dom.js";
 import { signed, withError } from "../format.js";
 import { Chart, colour, errorBars, hover } from "../widgets/chart.js";
 import * as column from "../widgets/columns.js";
@@ -44,9 +45,10 @@ const figureOf = (rows) => () => {
 
 export function history(view) {
   let timer = null;
-  const [chart, table] = [new Chart(view, "The history of its MRIC"), new Table("History", COLUMNS, { pageRows: 6 })];
+  const [chart, table] = [new Chart(view, "The history of its MRIC"), new Table("History", COLUMNS, { pageRows: 6, onsort: () => panel.redraw() })];
+  const coverage = h("p.about");
   const load = async () => {
-    const { rows, pending } = await answer(view, "history", { season: view.season, limit: LATEST });
+    const { rows, pending } = await answer(view, "history", { season: view.season, limit: table.chosenOrder ? null : LATEST });
     // An entry is written after its result, and no event announces it.
     clearTimeout(timer);
     if (pending) timer = setTimeout(() => view.changed(["history"]), ASK_AGAIN_MS);
@@ -54,10 +56,12 @@ export function history(view) {
   };
   const draw = (rows) => {
     table.set(rows);
+    fill(coverage, rows.length === LATEST && !table.chosenOrder && `The latest ${LATEST} are listed. Sort by any column to list them all.`);
     chart.element.hidden = rows.length < 2;
-    return chart.set(figureOf(rows.toReversed()));
+    return chart.set(figureOf(rows.slice(0, LATEST).toReversed()));
   };
   view.onLeave(() => clearTimeout(timer));
   const options = { title: "History", about: "What moved it: its own data, its class, or the system's MRI hours.", tables: ["accreditation", "history"], load, draw };
-  return resourcePanel(view, { ...options, empty: (rows) => rows.length === 0 && "Nothing has been recorded yet." }, chart.element, table.element).element;
+  const panel = resourcePanel(view, { ...options, empty: (rows) => rows.length === 0 && "Nothing has been recorded yet." }, chart.element, coverage, table.element);
+  return panel.element;
 }

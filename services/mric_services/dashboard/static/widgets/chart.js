@@ -85,6 +85,8 @@ export class Chart {
   constructor(view, description) {
     this.element = h("div.chart", { role: "img", "aria-label": description });
     this.#resizes.observe(this.element);
+    // The library takes most of a second to start, and does so while the gateway works. A failure shows when it is needed.
+    view.add({ tables: [], refresh: () => plotly().catch(() => {}) });
     view.onLeave(() => {
       this.#resizes.disconnect();
       this.#figureOf = null;

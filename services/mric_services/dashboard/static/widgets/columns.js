@@ -53,6 +53,9 @@ export const rmri = () => amount("rmri", "rMRI", null, 3, "rmri_se");
 /** Left out of the page while no row has a value in it. */
 export const unlessUndefined = (column) => ({ ...column, isWanted: (row) => row[column.key] != null });
 
+/** Left out on a phone, to make room for the figures. */
+export const minor = (column) => ({ ...column, isMinor: true });
+
 export const weatherError = (key, unit, decimals) => unlessUndefined(amount(key, "Weather error", unit, decimals));
 
 export const remarks = (fields = ["notes"]) => ({

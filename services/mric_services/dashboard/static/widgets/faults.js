@@ -1,5 +1,6 @@
 // A refusal, with each fault beside its row and column, or under its field of a form.
 
+import { Refusal } from "../data/http.js";
 import { h, newId } from "../dom.js";
 import { count } from "../format.js";
 import * as column from "./columns.js";
@@ -33,10 +34,13 @@ export function markField(control, message) {
   control.addEventListener("input", () => unmark(control), { once: true });
 }
 
-/** Marks each control whose `name` is a fault's column, and names it by its label. Gives what to say beside the form. */
-export function formRefusal(form, failure, outcome) {
+/** Marks each control whose `name` is a fault's column. If that places every fault, the refusal then names their labels. */
+export function inFormsWords(form, failure, outcome) {
   const controls = (failure.faults ?? []).map((fault) => form.elements.namedItem(fault.column));
-  if (!controls.length || !controls.every((control) => control?.labels)) return refusal(failure, outcome);
-  controls.forEach((control, index) => markField(control, `${control.labels[0].textContent}: ${failure.faults[index].message}`));
-  return notice("bad", `Correct ${[...new Set(controls)].map((control) => control.labels[0].textContent).join(" and ")}. ${outcome}`);
+  if (!controls.length || !controls.every((control) => control?.labels)) return failure;
+  const labelOf = (control) => control.labels[0].textContent;
+  controls.forEach((control, index) => markField(control, `${labelOf(control)}: ${failure.faults[index].message}`));
+  return new Refusal(`Correct ${[...new Set(controls)].map(labelOf).join(" and ")}. ${outcome}`, failure.status);
 }
+
+export const formRefusal = (form, failure, outcome) => refusal(inFormsWords(form, failure, outcome), outcome);

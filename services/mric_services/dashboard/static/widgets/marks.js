@@ -40,8 +40,12 @@ export function meter(share, tone = "accent") {
   return h("span.meter", { "aria-hidden": "true" }, filled);
 }
 
-export const tile = (label, value, unit, ...remarks) =>
-  h("div.tile", h("dt", label), h("dd.value", value, unit && h("span.unit", ` ${unit}`)), h("dd.remark", remarks));
+export function tile(label, value, unit, ...remarks) {
+  const shown = h("dd.value", value, unit && h("span.unit", ` ${unit}`));
+  // A long number gets smaller type, since it must not break.
+  shown.style.setProperty("--letters", Math.max(...shown.textContent.split(" ").map((word) => word.length)));
+  return h("div.tile", h("dt", label), shown, h("dd.remark", remarks));
+}
 
 export const notice = (tone, ...children) => h(`div.notice.${tone}`, { role: tone === "bad" ? "alert" : "status" }, children);
 

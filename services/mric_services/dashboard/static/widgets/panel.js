@@ -41,7 +41,7 @@ export class Panel {
     const turn = ++this.#turn;
     clearTimeout(this.#retry);
     this.#loadedAt = performance.now();
-    if (anyway) this.#drawn = null;
+    if (anyway) [this.#drawn, this.element.ariaBusy] = [null, "true"];
     try {
       const data = await this.load();
       if (turn === this.#turn) await this.#show(data);

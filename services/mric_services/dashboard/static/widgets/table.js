@@ -11,11 +11,19 @@ import { noteList } from "./marks.js";
 
 const collator = new Intl.Collator("en", { numeric: true });
 
+const INSTANT = /^\d{4}-\d\d-\d\dT[\d:]+-0[45]:00$/;
+
+function compare(first, second) {
+  if (typeof first === "number") return first - second;
+  // An hour of the clock comes twice in autumn.
+  return INSTANT.test(first) && INSTANT.test(second) ? Date.parse(first) - Date.parse(second) : collator.compare(first, second);
+}
+
 /** What is undefined comes last either way. */
 function ordered(rows, { key, descending }) {
   return rows.toSorted(({ [key]: first }, { [key]: second }) => {
     if (first == null || second == null) return (first == null) - (second == null);
-    const order = typeof first === "number" ? first - second : collator.compare(first, second);
+    const order = compare(first, second);
     return descending ? -order : order;
   });
 }
@@ -36,6 +44,7 @@ export class Table {
   /**
    * `options`: `sort` ({key, descending}), `pageRows`, `empty` (a sentence), `downloads` (false for none), and `address`:
    * its name in the address, or null for a table that no link can bring back, such as a form's answer.
+   * Where its rows are only the first of many, `onsort()` must fetch the first in `chosenOrder`, and `set` them.
    */
   constructor(name, columns, options = {}) {
     Object.assign(this, { name, columns, sort: null, pageRows: 12, empty: "No rows.", downloads: true, address: slug(name) }, options);
@@ -47,15 +56,25 @@ export class Table {
 
   set(rows, { fromStart = false } = {}) {
     this.#rows = rows;
-    if (fromStart) this.#choose({ page: null });
+    if (fromStart) this.rewind();
     this.#draw();
     return this;
   }
 
-  /** The reader's order, written as `mric_mw` or `-mric_mw`, or else the table's own. */
+  /** The next rows that are set show from their first page. */
+  rewind() {
+    this.#choose({ page: null });
+  }
+
+  /** The reader's order, if any, as the address and the gateway write it: `mric_mw` or `-mric_mw`. */
+  get chosenOrder() {
+    const { sort } = this.#chosen;
+    return this.columns.some(({ key }) => [key, `-${key}`].includes(sort)) ? sort : null;
+  }
+
   get #order() {
-    const key = this.#chosen.sort?.replace(/^-/, "");
-    return this.columns.some((column) => column.key === key) ? { key, descending: key !== this.#chosen.sort } : this.sort;
+    const chosen = this.chosenOrder;
+    return chosen ? { key: chosen.replace(/^-/, ""), descending: chosen.startsWith("-") } : this.sort;
   }
 
   get #sorted() {
@@ -93,7 +112,8 @@ export class Table {
     const isSorted = this.#order?.key === key;
     const sortBy = () => {
       this.#choose({ sort: (isSorted ? !this.#order.descending : isNumber) ? `-${key}` : key, page: null });
-      this.#draw();
+      if (this.onsort) this.onsort();
+      else this.#draw();
     };
     return h(
       `th${classesOf(column)}`,
@@ -123,4 +143,5 @@ export class Table {
   }
 }
 
-const classesOf = ({ isNumber, isMain, isProse }) => (isNumber ? ".number" : "") + (isMain ? ".main" : "") + (isProse ? ".prose" : "");
+const classesOf = ({ isNumber, isMain, isMinor, isProse }) =>
+  (isNumber ? ".number" : "") + (isMain ? ".main" : "") + (isMinor ? ".minor" : "") + (isProse ? ".prose" : "");
