@@ -1,12 +1,14 @@
 """What the benchmarks of the running system share."""
 
+import argparse
 import json
 import os
 import subprocess
 import sysconfig
+import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -76,3 +78,21 @@ def new_system(home: Path) -> Iterator[System]:
         yield System(home)
     finally:
         run("down", home=home)
+
+
+def add_region_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--size", choices=["small", "region"], default="region")
+    parser.add_argument("--days", type=int, default=30, help="days of reads")
+    parser.add_argument("--home", type=Path, help="the MRIC_HOME of a running system that already holds that case")
+
+
+@contextmanager
+def loaded_system(options: argparse.Namespace) -> Iterator[tuple[System, Path]]:
+    """A system that holds a generated case, and the case, in a folder that is there for scratch."""
+    with tempfile.TemporaryDirectory(prefix="mric-benchmark-") as scratch:
+        run("generate", case := Path(scratch, "case"), "--size", options.size, "--days", options.days)
+        with nullcontext(System(options.home)) if options.home else new_system(Path(scratch, "home")) as system:
+            if not options.home:
+                system.run("send", case)
+            system.catch_up()
+            yield system, case
