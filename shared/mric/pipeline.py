@@ -20,7 +20,7 @@ from mric.graph.step import Step, each_season
 from mric.market.steps import MARKET_STEPS
 from mric.market.steps.auction import check_auction
 from mric.passive.steps import dg_output, dg_shape, dg_totals, ee_shape, holdings
-from mric.registry.hour_steps import dg_hours, look_back_notes, sample_days, study_hours
+from mric.registry.hour_steps import dg_hours, look_back_notes, sample_days, study_day, study_hours
 from mric.registry.membership_steps import resource_or_unit
 from mric.registry.read_steps import misstated_reads
 from mric.settlement.all_steps import SETTLEMENT_STEPS, WITHOUT_SIMULATION
@@ -38,6 +38,7 @@ BEFORE_SIMULATION: tuple[Step[Any], ...] = (
     look_back_notes,
     dg_hours,
     study_hours,
+    study_day,
     dra_performance,
     published_offers,
     last_published_day,

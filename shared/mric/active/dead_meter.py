@@ -46,6 +46,11 @@ def are_dead(reads: Series, dispatched: Ints) -> Bools:
     return is_dead
 
 
+def ends_in_zeros(reads: Series) -> bool:
+    """Returns whether the last read is a zero, so that only later reads can tell whether the meter has died."""
+    return bool(len(reads) and abs(reads.values[-1]) <= NOISE_SHARE * reads.values.max(initial=0))
+
+
 def _hours_of_week(slots: Ints) -> Ints:
     """Returns each slot's hour of the week by the clock. A holiday counts as a Sunday."""
     hours = slots // clock.SLOTS_PER_HOUR

@@ -105,7 +105,7 @@ def measure_dra(
 ) -> DraPerformance:
     """Returns a DRA's performance in each interval: the reported one, or else the metered one, or else zero (ours).
 
-    `reads` are all that it has, since its whole history shows which of them are sound.
+    `reads` reach back to its first, since its whole history shows which of them are sound.
     """
     slots = events.slots
     reads, findings = counted_reads(reads, assignments, slots)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mric.active import performance, profiles
 from mric.active.assumed_steps import assumed_delivery, assumption_of
+from mric.active.dead_meter import ends_in_zeros
 from mric.active.offers import offers_in_force
 from mric.active.performance import SOURCES, DraPerformance, DrrDelivery, DrrHistory
 from mric.active.profiles import DonorShape, DrrDays, DrrProfile, OfferedDay
@@ -16,15 +17,15 @@ from mric.common.disclosure import ALL, NONE
 from mric.files.series import Series
 from mric.graph.step import StepContext, each_season, step
 from mric.registry.built_in_steps import fleet_holds_adcrs
-from mric.registry.hour_steps import sample_days, study_look_back
+from mric.registry.hour_steps import first_unjudged_day, sample_days, study_look_back
 from mric.registry.membership import in_force_of_sorted
 from mric.registry.membership_steps import assigned_drrs, dras_ever, drr_held_since, drr_on, drrs_of, find_resource
 from mric.tables import active as tables
 from mric.tables.registry import METER_READS, Dra, Drr
 from mric.tables.schema import ResultRow, SeriesTable
 
-MeterData = Callable[[SeriesTable], Series]
-"""This gives one asset's rows of a table. Settlement leaves out those that came late."""
+MeterData = Callable[[SeriesTable, int | None], Series]
+"""This gives one asset's rows of a table, before a day or else whole. Settlement leaves out those that came late."""
 
 
 def _differing(old: DraPerformance, new: DraPerformance) -> tuple[DraPerformance, DraPerformance]:
@@ -48,7 +49,17 @@ def _performance_rows(asset_id: str, dra: DraPerformance) -> Iterator[ResultRow]
 
 @step(lambda context: context.distinct(Dra, "asset_id"), {tables.ASSET_PERFORMANCE: _performance_rows}, _differing)
 def dra_performance(context: StepContext, asset_id: str) -> DraPerformance:
-    return performance_from(context, asset_id, lambda table: context.series(table, asset_id))
+    return performance_from(context, asset_id, as_stored(context, asset_id))
+
+
+def as_stored(context: StepContext, asset_id: str) -> MeterData:
+    return lambda table, day: context.series_before(table, asset_id, day=day)
+
+
+def judged_reads(context: StepContext, meter_data: MeterData, dispatched: Ints) -> Series:
+    """Returns the reads from which a DRA's sound ones are told."""
+    reads = meter_data(METER_READS, first_unjudged_day(context, clock.slot_days(dispatched[-1:])))
+    return meter_data(METER_READS, None) if ends_in_zeros(reads) else reads
 
 
 def performance_from(context: StepContext, asset_id: str, meter_data: MeterData) -> DraPerformance:
@@ -57,7 +68,7 @@ def performance_from(context: StepContext, asset_id: str, meter_data: MeterData)
     events = performance.dra_events(assignments, by_drr)
     if not len(events.slots):
         return performance.NO_PERFORMANCE
-    reads, reported = meter_data(METER_READS), meter_data(tables.PERFORMANCE)
+    reads, reported = judged_reads(context, meter_data, events.slots), meter_data(tables.PERFORMANCE, None)
     curtailed = {clock.day_number(row.day) for row in context.rows(tables.Curtailment, "asset_id", asset_id)}
     highest_mw = max(float(dispatches.values.max(initial=0)) for dispatches in by_drr.values())
     return performance.measure_dra(events, assignments, reads, reported, curtailed, highest_mw)
@@ -66,7 +77,8 @@ def performance_from(context: StepContext, asset_id: str, meter_data: MeterData)
 def dra_reads(context: StepContext, asset_id: str) -> Series:
     """Returns the reads behind `dra_performance`, which are too many to store."""
     assignments, dispatched = context.rows(Dra, "asset_id", asset_id), context.value(dra_performance, asset_id).slots
-    return performance.counted_reads(context.series(METER_READS, asset_id), assignments, dispatched)[0]
+    reads = judged_reads(context, as_stored(context, asset_id), dispatched)
+    return performance.counted_reads(reads, assignments, dispatched)[0]
 
 
 def offers_of(context: StepContext, drr_id: str, days: Ints) -> Series:

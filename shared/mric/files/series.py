@@ -52,6 +52,10 @@ class Series:
         starts, stops = np.searchsorted(self.times, edges).T
         return self._take(expand_ranges(starts, stops - starts))
 
+    def before(self, day: int) -> "Series":
+        stop = np.searchsorted(self.times, day_edges(self.table, np.array([day]))[0, 0])
+        return Series(self.table, self.times[:stop], self.columns[:, :stop])
+
     def _take(self, at: Ints) -> "Series":
         return Series(self.table, self.times[at], self.columns.take(at, axis=1))
 

@@ -46,6 +46,10 @@ class StepContext(ABC):
     def series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
         """Returns one time series, whole or on some local days."""
 
+    def series_before(self, table: SeriesTable, *ids: str, day: int | None) -> Series:
+        """Returns one time series before a local day, or else whole. Its later rows then put nothing out of date."""
+        return self.series(table, *ids) if day is None else self.series(table, *ids).before(day)
+
     @abstractmethod
     def series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
         """Returns the ids of each series. It may include a series whose every row has been withdrawn."""

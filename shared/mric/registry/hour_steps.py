@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from mric.common import clock
 from mric.common.arrays import Ints
 from mric.common.calendar import SEASONS, WEEKDAY, WEEKEND, WINTER, SeasonYear, look_back
 from mric.common.notes import Note
@@ -18,6 +19,8 @@ from mric.tables.forecast import FORECAST_LOAD
 from mric.tables.registry import SAMPLE_DAYS, SYSTEM_LOAD
 from mric.tables.schema import ResultRow
 
+_AS_OF = "as_of"
+
 
 def system_load(context: StepContext, days: Ints | None = None) -> Series:
     """Returns the load as it happened, whole or on some days, without any impossible hour."""
@@ -28,6 +31,20 @@ def system_load(context: StepContext, days: Ints | None = None) -> Series:
 def study_look_back(context: StepContext, season: str) -> list[SeasonYear]:
     study = context.study()
     return look_back(season, study.as_of, study.look_back_years)
+
+
+@step(lambda context: [_AS_OF])
+def study_day(context: StepContext, _: str) -> int:
+    """Stands between the study and the meters, so that a new seed does not have every meter read again."""
+    return clock.day_number(context.study().as_of)
+
+
+def first_unjudged_day(context: StepContext, scored_days: Ints) -> int:
+    """Returns the day from which an asset's reads judge no others: `as_of`, or the day after the last that is scored.
+
+    So ordinary live telemetry moves no result, and costs no work (ours).
+    """
+    return max(context.value(study_day, _AS_OF), int(scored_days.max(initial=0)) + 1)
 
 
 def look_back_load(context: StepContext, years: list[SeasonYear]) -> Series:

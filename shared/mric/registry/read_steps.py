@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mric.common import clock
 from mric.common.faults import Fault, quote
 from mric.files.headers import unit_name
 from mric.graph.memory import CaseContext
@@ -16,7 +17,9 @@ MILLIONFOLD_RATIO = 1000 * LEAST_UNIT_RATIO
 
 
 def dg_validated(context: StepContext, asset_id: str) -> Validated:
-    return validate(context.series(METER_READS, asset_id), dg_rating(context.rows(DgAsset, "asset_id", asset_id)))
+    """Returns a DG asset's reads before `as_of`."""
+    reads = context.series_before(METER_READS, asset_id, day=clock.day_number(context.study().as_of))
+    return validate(reads, dg_rating(context.rows(DgAsset, "asset_id", asset_id)))
 
 
 def rating_of(context: StepContext, asset_id: str) -> Rating | None:

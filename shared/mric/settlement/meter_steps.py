@@ -13,6 +13,7 @@ from mric.common.arrays import Bools, Floats, Ints, look_up
 from mric.common.faults import Fault, quote
 from mric.files.series import Series
 from mric.graph.step import StepContext, step
+from mric.registry.hour_steps import first_unjudged_day
 from mric.registry.membership import in_drr
 from mric.registry.membership_steps import dras_ever
 from mric.registry.validation import dg_rating, validate
@@ -35,16 +36,19 @@ def _timeliness(context: StepContext, asset_id: str, version: str, deadline: Dea
     return timeliness(submissions, corrections, version, deadline, rulebook_of(context))
 
 
-def _in_time(context: StepContext, asset_id: str, known: Timeliness, table: SeriesTable) -> Series:
-    series = context.series(table, asset_id)
+def _in_time(context: StepContext, asset_id: str, known: Timeliness, table: SeriesTable, day: int | None) -> Series:
+    """Returns an asset's rows that came in time, before a day or else whole."""
+    series = context.series_before(table, asset_id, day=day)
     if len(known.late_days):
         series = series.where(~np.isin(clock.slot_days(series.times), known.late_days))
-    return corrected_reads(series, known.corrections) if table is METER_READS else series
+    corrections = known.corrections if day is None else known.corrections.before(day)
+    return corrected_reads(series, corrections) if table is METER_READS else series
 
 
 def dg_reads(context: StepContext, asset_id: str, version: str, days: Ints) -> tuple[Series, Ints]:
     """Returns a DG asset's valid reads on some days, and the days for which it submitted every read, valid or not."""
-    reads = _in_time(context, asset_id, _timeliness(context, asset_id, version, dg_read_deadline), METER_READS)
+    known = _timeliness(context, asset_id, version, dg_read_deadline)
+    reads = _in_time(context, asset_id, known, METER_READS, first_unjudged_day(context, days))
     valid = validate(reads, dg_rating(context.rows(DgAsset, "asset_id", asset_id))).reads
     return valid.on_days(days), meters.whole_days(reads.on_days(days))
 
@@ -57,8 +61,8 @@ def _dra_performance_in(context: StepContext, asset_id: str, known: Timeliness) 
     is_impossible = meters.is_impossible_net_supply(dra.performance_mw, dra.net_supply_mw)
     left_out = dra.slots[is_impossible & (dra.sources == REPORTED)]
 
-    def sound(table: SeriesTable) -> Series:
-        series = in_time(table)
+    def sound(table: SeriesTable, day: int | None) -> Series:
+        series = in_time(table, day)
         return series.where(~np.isin(series.times, left_out)) if table is PERFORMANCE else series
 
     return performance_from(context, asset_id, sound) if len(left_out) else dra, left_out
@@ -100,7 +104,7 @@ def _metered(
                 left_out[asset_id] = starts[is_held & np.isin(slots, impossible)].tolist()
             if own_days := curtailed.get(asset_id):
                 at = np.isin(days, own_days) & ~np.isin(slots, dra.slots[dra.sources == REPORTED])
-                reads = _in_time(context, asset_id, known, METER_READS)
+                reads = _in_time(context, asset_id, known, METER_READS, first_unjudged_day(context, days))
                 mw[:, at] = meters.curtailed_performance_mw(slots[at], reads, assignments, dra.slots, set(own_days))
                 lacks_data[at] = np.isnan(mw[0, at])
             yield Metered(mw, is_held, lacks_data)

@@ -11,7 +11,7 @@ import numpy as np
 from mric.accreditation.simulation import mri_hours
 from mric.accreditation.steps import accreditation, accreditation_row, asset_capability, simulation
 from mric.active.performance import dra_mcap_mw
-from mric.active.steps import dra_performance, dra_reads, drr_days
+from mric.active.steps import as_stored, dra_performance, dra_reads, drr_days, judged_reads
 from mric.common import clock, notes
 from mric.common.arrays import Floats
 from mric.common.calendar import SEASONS, SUMMER, SeasonYear, in_season
@@ -44,7 +44,7 @@ from mric.shares import delivery, rules
 from mric.shares.baseline_quality import BaselineQuality, try_baselines
 from mric.shares.rules import AssetShare, Member
 from mric.tables.active import Curtailment
-from mric.tables.registry import ADCR, ASSETS, METER_READS, Dra, EeMeasure, Resource
+from mric.tables.registry import ADCR, ASSETS, Dra, EeMeasure, Resource
 from mric.tables.schema import ResultRow, rounded
 from mric.tables.shares import BASELINE_QUALITY, MEASURES
 
@@ -74,7 +74,7 @@ def _counted_reads(context: StepContext, asset_id: str) -> Series:
     dra = context.value(dra_performance, asset_id)
     if not len(dra.slots):
         return dra_reads(context, asset_id)
-    reads = context.series(METER_READS, asset_id)
+    reads = judged_reads(context, as_stored(context, asset_id), dra.slots)
     left_out = [finding.slots for finding in dra.findings if finding.template in _LEFT_OUT]
     return reads.where(~np.isin(reads.times, np.concatenate(left_out))) if left_out else reads
 
