@@ -1,7 +1,8 @@
 """This module connects to Redis, finds or opens the view in it, and keeps the lease of a service's leader.
 
-A view belongs to one source of records and one build of the library. It gets a new generation whenever it may have
-gone back in time, and every write is refused unless it names the present generation.
+A view belongs to one source of records and one build of the library. Another build keeps what it can of the stored
+inputs, and works out every value again. A view gets a new generation then, and whenever it may have gone back in
+time. Every write is refused unless it names the present generation.
 """
 
 import hashlib
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 import hiredis
+import msgspec
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
@@ -35,7 +37,7 @@ VIEW_IS_GONE = "the view in Redis was lost or replaced"
 ANOTHER_VERSION = "The services run another version of mric; restart them, or use their version"
 KEY_COMMANDS = (
     "del exists get set incr pexpire unlink scan multi exec hget hgetall hmget hset hdel hincrby hkeys hlen hscan "
-    "sadd srem smembers sismember smismember zadd zrem zcard zscore zrange zrevrange zrangebyscore "
+    "sadd srem smembers sismember smismember zadd zrem zremrangebyscore zcard zscore zrange zrevrange zrangebyscore "
     "rpush llen lrange ltrim"
 )
 CONNECT_TIMEOUT_S = 3
@@ -180,7 +182,7 @@ def find_view(client: Any) -> View | None:
     """Returns the view for reading, or None while there is none that belongs to this run of Redis."""
     with client.pipeline() as together:
         found, server = together.hgetall(VIEW_KEY).info("server").execute()
-    if not found or found[b"run_id"].decode() != str(server["run_id"]) or has_evicted(client):
+    if found.get(b"run_id", b"").decode() != str(server["run_id"]) or has_evicted(client):
         return None
     if (theirs := found[b"build"].decode().partition("/")[0]) != str(FORMAT_VERSION):
         raise Unavailable(f"Redis holds format {theirs}, and this version of mric reads format {FORMAT_VERSION}")
@@ -188,7 +190,20 @@ def find_view(client: Any) -> View | None:
     return View(client, generation, prefix, is_of_this_version=found[b"build"].decode() == build_id())
 
 
-def open_view(settings: Settings, source: str, cancel_token: CancelToken, rolled_back_generation: str) -> View:
+def upgrade_view(client: Any, source: str, input_digests: dict[str, str], may_take_over: bool) -> None:
+    """Clears another build's view of all but the inputs that this one would store alike, or helps another worker to."""
+    digests = msgspec.json.encode(input_digests)
+    while client.eval(lua_source("upgrade"), 0, source, build_id(), int(may_take_over), digests):
+        may_take_over = False  # or two versions could take it from each other for ever
+
+
+def open_view(
+    settings: Settings,
+    source: str,
+    input_digests: dict[str, str],
+    cancel_token: CancelToken,
+    rolled_back_generation: str,
+) -> View:
     """Returns the view of this source for writing, and begins it if need be. A rolled-back generation is replaced."""
     with connect_redis(settings) as client:
         run_id = str(client.info("server")["run_id"])
@@ -199,7 +214,8 @@ def open_view(settings: Settings, source: str, cancel_token: CancelToken, rolled
             pass
         evicted, fresh = client.info("stats")["evicted_keys"], secrets.token_hex(4)
         arguments = source, build_id(), run_id, evicted, rolled_back_generation, fresh, " ".join(WORKERS), STEP_NAMES
-        generation, prefix = (part.decode() for part in client.eval(lua_source("open"), 0, *arguments))
+        opened = client.eval(lua_source("open"), 0, *arguments, msgspec.json.encode(input_digests))
+        generation, prefix = (part.decode() for part in opened)
 
     def require_same_run(connection: Any) -> None:
         # A restart breaks every connection, so no command reaches a Redis that came back from an older snapshot.

@@ -27,6 +27,7 @@ from mric_services.kafka.clients import Partition, TopicEnds
 from mric_services.kafka.inputs import read_fresh_starts
 from mric_services.kafka.topics import FRESH_STARTS, input_topics_of
 from mric_services.operator.probes import Monitor, probe_routes
+from mric_services.store.digests import input_digests
 from mric_services.store.ingest import Ingest
 from mric_services.store.view import (
     Lease,
@@ -38,6 +39,7 @@ from mric_services.store.view import (
     has_evicted,
     open_view,
     redis_errors,
+    upgrade_view,
 )
 from mric_services.worker.feed import FeedContext, check_continuity, keep_checking_continuity
 from mric_services.worker.publisher import Publisher
@@ -136,12 +138,14 @@ class WorkerSession:
         service, settings = self._service, self._settings
         cluster_id = await prepare_topics(settings)
         fresh = await read_fresh_starts(settings)
+        source = f"{cluster_id}/{fresh.number}"
         with redis_errors(settings):
             with connect_redis(settings) as client:
                 check_can_work(settings, client)
                 if not self._may_take_over and built_by_another_version(client):
                     raise AnotherVersion
-            view = open_view(settings, f"{cluster_id}/{fresh.number}", self._cancel_token, self.rolled_back_generation)
+                upgrade_view(client, source, input_digests(), self._may_take_over)
+            view = open_view(settings, source, input_digests(), self._cancel_token, self.rolled_back_generation)
             async with TopicEnds(settings) as ends:
                 if sum((await ends.of([FRESH_STARTS])).values()) != fresh.end:
                     raise StartOver("the input was set aside meanwhile")
@@ -216,6 +220,7 @@ class Worker:
         self._service, self._settings = service, process.start(service.name)
         self._is_told_to_end = False
         self._replaced_same_build = os.environ.get(_EARLIER_BUILD) == build_id()
+        input_digests()  # now, while the files are those that were imported
         rolled_back = os.environ.get(_ROLLED_BACK_GENERATION, "")
         self._session = WorkerSession(service, self._settings, not self._replaced_same_build, rolled_back)
 
