@@ -11,20 +11,18 @@ import asyncio
 import multiprocessing
 import tempfile
 import time
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import msgspec
-import numpy as np
+import telemetry
 from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from harness import System, new_system, run
 
 from mric.files.case import read_case
-from mric.files.records import Block, block_record
+from mric.files.records import block_record
 from mric.tables.registry import METER_READS
 from mric_services.common.settings import Settings, read_settings
 from mric_services.kafka.clients import Message
@@ -109,13 +107,6 @@ def compare(system: System, label: str, messages: list[Message], reads: int) -> 
     return our_s
 
 
-def live_rows(last_days: list[Block]) -> Iterator[Block]:
-    """The day after the case, as it would arrive: every asset's read for one interval, and then for the next."""
-    for at in range(len(last_days[0].values)):
-        for day in last_days:
-            yield replace(day, start=day.start + len(day.values) + at, values=np.array([day.values[at]]))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--days", type=int, default=90, help="days of reads; 90 give over 100 million")
@@ -126,12 +117,8 @@ def main() -> None:
         (case / METER_READS.name).rename(reads / METER_READS.name)
         rows = read_case(reads, needs_study=False).series(METER_READS)
         days = [block for block in rows.blocks() if block.length == 1]
-        singles = islice(live_rows(list({day.ids: day for day in days}.values())), SINGLE_ROWS)
-
-        def encoded(blocks: Iterator[Block] | list[Block]) -> list[Message]:
-            return list(messages_of(METER_READS, (block_record(METER_READS, block) for block in blocks)))
-
-        blocks, counts = encoded(days), [len(day.values) for day in days]
+        blocks = list(messages_of(METER_READS, (block_record(METER_READS, day) for day in days)))
+        counts = [len(day.values) for day in days]
         seconds = []
         for label, part in [("A tenth of the day blocks", len(days) // 10), ("Day blocks", len(days))]:
             with new_system(Path(scratch, str(part))) as system:
@@ -142,7 +129,9 @@ def main() -> None:
             system.run("send", case)
             system.catch_up()
             compare(system, "Day blocks, stored, and the region accredited again", blocks, sum(counts))
-            compare(system, "Single rows, likewise", encoded(singles), SINGLE_ROWS)
+            live = chain.from_iterable(telemetry.rounds(read_case(case)))
+            singles = [(key.encode(), value.encode()) for key, value in islice(live, SINGLE_ROWS)]
+            compare(system, "Single rows, likewise", singles, SINGLE_ROWS)
 
 
 if __name__ == "__main__":

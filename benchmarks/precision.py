@@ -14,11 +14,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from release import RELEASE, ROOT, python_path, source_of
 
 import mric
 
-ROOT = Path(__file__).parents[1]
-RELEASE = "523775e"
 MAIN = """
 import atexit, time
 from mric_cli.main import main
@@ -56,9 +55,8 @@ def write_hard_case(case: Path, folder: Path) -> Path:
 
 def cpu_seconds(source: Path, case: Path, out: Path, options: list[str]) -> list[float]:
     """The whole command's, and the engine's."""
-    paths = os.pathsep.join(str(source / name) for name in ("shared", "services", "infra", "cli"))
     command = [sys.executable, "-c", MAIN, "accredit", case, "--out", out, "--workers", "1", *options]
-    environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
+    environment = os.environ | {"PYTHONPATH": python_path(source), "OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run(command, env=environment, cwd=out.parent, check=True, capture_output=True)
     return [float(seconds) for seconds in done.stdout.split()[-2:]]
 
@@ -71,9 +69,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder, case = Path(name), arguments.case.absolute()
-        subprocess.run(["git", "archive", "-o", folder / "then.tar", arguments.commit], cwd=ROOT, check=True)
-        shutil.unpack_archive(folder / "then.tar", folder / "then", filter="data")
-        sources = (folder / "then", ROOT)
+        sources = (source_of(arguments.commit, folder), ROOT)
         print(f"{'':<36}{'the command, s':>23}{'the engine, s':>23}")
         print(f"{'':<36}" + f"{'then':>8}{'now':>8}{'ratio':>7}" * 2)
         hard = write_hard_case(case, folder / "hard")

@@ -2,19 +2,22 @@
 
 A synthetic region, and then a tenth of it, is loaded into a new system. Changes are sent one at a time, at random
 moments, and nothing waits for the simulations that they start. Each change moves its resource's MRIC or MCap.
+All the while, every DRA sends a read for each five minutes, evenly spread.
 """
 
 import argparse
 import json
 import random
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing
-from itertools import cycle, islice
+from contextlib import closing, contextmanager
+from itertools import chain, cycle, islice
 from pathlib import Path
 from typing import Any
 
+import telemetry
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 from harness import System, new_system
 from timing import print_latencies
@@ -29,6 +32,7 @@ from mric.tables.registry import DgAsset, Dra, Drr
 TOPIC = "mric.results.accreditation"
 MEAN_PAUSE_S = 0.3
 PATIENCE_S = 30
+INTERVAL_S = 300
 
 Row = dict[str, Any]
 Change = tuple[str, Row, str]
@@ -111,15 +115,33 @@ def shows(table: str, old: Row, new: Row) -> bool:
     return new["mcap_mw"] != old["mcap_mw"]
 
 
+@contextmanager
+def live_telemetry(producer: Producer, case: Case, first_day: int) -> Iterator[None]:
+    rounds, is_over = telemetry.rounds(case, first_day), threading.Event()
+    first = next(rounds)
+
+    def keep_sending() -> None:
+        for key, value in chain(first, chain.from_iterable(rounds)):
+            if is_over.wait(INTERVAL_S / len(first)):
+                return
+            producer.produce(telemetry.TOPIC, value, key)
+
+    threading.Thread(target=keep_sending, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_over.set()
+
+
 def latencies_s(system: System, case: Case, changes_of_a_kind: int, run: int = 1) -> dict[str, list[float]]:
     """A later `run` on the same system makes other changes, at higher revisions."""
     draw = random.Random(run)
     changes = Changes(system, case, draw)
     kinds = {"offer": changes.offers(), "DRA read": changes.dra_reads(), "DG read": changes.dg_reads()}
     planned = [(kind, next(kinds[kind])) for kind in islice(cycle(kinds), changes_of_a_kind * len(kinds))]
-    producer = Producer({"bootstrap.servers": system.kafka, "linger.ms": 0, "log_level": 0})
+    producer, meters = (Producer({"bootstrap.servers": system.kafka, "linger.ms": 0, "log_level": 0}) for _ in "ab")
     follower, found = Follower(system, changes.rows("accreditation")), {kind: [] for kind in kinds}
-    with closing(follower.consumer):
+    with closing(follower.consumer), live_telemetry(meters, case, run):
         for revision, (kind, (table, row, resource_id)) in enumerate(planned, start=run * len(planned)):
             list(follower.moves(draw.expovariate(1 / MEAN_PAUSE_S)))
             producer.produce(f"mric.{table}", json.dumps(row | {"revision": revision}), next(iter(row.values())))

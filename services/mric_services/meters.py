@@ -2,6 +2,7 @@
 
 from mric.active.steps import dra_performance
 from mric.passive.steps import dg_output
+from mric.registry.hour_steps import study_day
 from mric.shares.steps import dra_summary, trial_period
 from mric_services.worker.feed import aiokafka_feed
 from mric_services.worker.recompute import RecomputePlan
@@ -9,7 +10,7 @@ from mric_services.worker.session import Service, Worker
 
 SERVICE = Service(
     name="meters",
-    plans=(RecomputePlan((dra_performance, dg_output, trial_period, dra_summary)),),
+    plans=(RecomputePlan((study_day, dra_performance, dg_output, trial_period, dra_summary)),),
     # History comes as millions of records, and Faust's own work on each is more than all of ours.
     feed=aiokafka_feed,
 )

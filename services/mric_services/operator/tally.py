@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from mric.tables.registry import METER_READS, Dra
 from mric.tables.schema import InputTable, SeriesTable
 from mric_services.store import standing
 from mric_services.store.encoding import merge_all, outranking_revisions, split_by_period, unpack_series
-from mric_services.store.ingest import BATCH_RECORDS, ESTIMATE_SETBACK, is_estimate
+from mric_services.store.ingest import BATCH_RECORDS, ESTIMATE_SETBACK, is_estimate, stored_at
 from mric_services.store.view import View
 
 Content = Block | Version
@@ -49,9 +49,8 @@ class StoredTable:
                 parts[dependency_keys.series(table, block.ids), period].append((part, latest_stamp))
         remaining = iter(parts)
         while places := list(islice(remaining, BATCH_RECORDS)):
-            found = self._view.run("read", [*chain(*places)])
-            stored = dict(zip(found[::2], found[1::2], strict=True))
-            merged = merge_all([(table, stored.get(at, b""), parts[place]) for at, place in enumerate(places)])
+            stored = stored_at(self._view, places)
+            merged = merge_all([(table, stored.get(place, b""), parts[place]) for place in places])
             for (name, period), content in zip(places, merged, strict=True):
                 self._merged[name][period] = content
 

@@ -56,7 +56,6 @@ class ReplayContext(SharedContext):
         tables = {name: new_rows(table) for name, table in INPUT_TABLES.items()}
         super().__init__(Case(None, tables, ()), workers, progress)
         self._hashes: dict[str, dict[str | int, bytes]] = defaultdict(dict)
-        self._series_ids: dict[str, set[tuple[str, ...]]] = defaultdict(set)
 
     async def replay(self, settings: Settings, spans: Sequence[Span]) -> int:
         """Reads these records, and returns their number."""
@@ -83,8 +82,6 @@ class ReplayContext(SharedContext):
         )
         for name, key, _, new in writes:
             self._hashes[name][key] = new
-        for listed_in, ids in batch.series.values():
-            self._series_ids[listed_in].add(tuple(ids.split(KEY_SEPARATOR)))
 
     def own_series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
         periods = self._hashes.get(dependency_keys.series(table, ids), {})
@@ -92,7 +89,9 @@ class ReplayContext(SharedContext):
         return unpack_series(table, [periods[period] for period in wanted if period in periods], days)
 
     def own_series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
-        return sorted(self._series_ids[dependency_keys.series_ids(table)])
+        prefix = dependency_keys.series(table, ())
+        listed = (name.removeprefix(prefix) for name, held in self._hashes.items() if held and name.startswith(prefix))
+        return sorted(tuple(ids.split(KEY_SEPARATOR)) for ids in listed)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 Result rows are made from the steps' values, by the same code as in a batch run.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from operator import methodcaller
 from typing import Any
@@ -12,9 +13,9 @@ import msgspec
 from mric.common.arrays import Ints
 from mric.common.faults import Fault
 from mric.files.rows import Listing
-from mric.files.series import Series
+from mric.files.series import Series, period_days
 from mric.graph import dependency_keys
-from mric.graph.source import SourceContext
+from mric.graph.source import LENT_SERIES, SourceContext
 from mric.graph.step import Node, R, Step, T, TracedContext
 from mric.pipeline import STEP_OF_TABLE, STEPS
 from mric.study import Study
@@ -42,17 +43,17 @@ class RedisContext(SourceContext):
 
     def __init__(self, view: View, scheduler: str | None = None, workers: int | None = None) -> None:
         self.view, self.generation, self.scheduler, self.workers = view, view.generation, scheduler, workers
-        self.keys_read: set[str] = set()
+        self.keys_read: dict[str, float] = {}  # each with the last period that was read of it, if it is a series
         self.faults_set_aside: list[Fault] = []
         self.check_is_wanted: Callable[[], None] = lambda: None  # it may raise, to end work that nobody waits for
         self._checked: dict[object, Any] = {}
         self._listings: dict[RowTable, tuple[Listing[Any], float]] = {}
         self._values: dict[str, tuple[bytes | None, Any]] = {}
-        self._series: dict[str, tuple[bytes | None, Series]] = {}
+        self._series: dict[tuple[str, float], tuple[bytes | None, Series]] = {}
 
     def refresh(self) -> None:
         self._checked.clear()
-        self.keys_read, self.faults_set_aside = set(), []
+        self.keys_read, self.faults_set_aside = {}, []
         if len(self._values) > MOST_KEPT_VALUES:
             self._values.clear()
 
@@ -61,7 +62,7 @@ class RedisContext(SourceContext):
 
     def own_study(self) -> Study | None:
         self.check_is_wanted()
-        self.keys_read.add(name := dependency_keys.STUDY)
+        self._record_read(name := dependency_keys.STUDY)
         if name not in self._checked:
             self._checked[name] = stored_study(self.view)
         study: Study | None = self._checked[name]
@@ -70,29 +71,40 @@ class RedisContext(SourceContext):
     def _without_study(self) -> Exception:
         return NotYet()
 
-    def _record_read(self, dependency_key: str) -> None:
-        self.keys_read.add(dependency_key)
+    def _record_read(self, dependency_key: str, last_period: float = math.inf) -> None:
+        self.keys_read[dependency_key] = max(last_period, self.keys_read.get(dependency_key, last_period))
 
     @property
     def _remembered(self) -> dict[object, Any]:
         return self._checked
 
     def own_series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
+        if days is None:
+            return self._series_up_to(table, ids, math.inf)
         self.check_is_wanted()
-        self.keys_read.add(name := dependency_keys.series(table, ids))
-        redis, key = self.view.redis, self.view.key(name)
-        if days is not None:
-            return unpack_series(table, self._stored_periods(key, periods_of_days(table, days)), days)
-        if name not in self._checked:
-            version = redis.hget(self.view.key(Key.CHANGED), name)
-            if name not in self._series or self._series[name][0] != version:
-                stored = redis.hgetall(key)
-                self._series[name] = version, unpack_series(table, [stored[at] for at in sorted(stored, key=int)])
-            self._checked[name] = self._series[name][1]
+        name, wanted = dependency_keys.series(table, ids), periods_of_days(table, days)
+        self._record_read(name, max(wanted, default=-math.inf))
+        return unpack_series(table, self._stored_periods(self.view.key(name), wanted), days)
+
+    def series_before(self, table: SeriesTable, *ids: str, day: int | None) -> Series:
+        if day is None or table in LENT_SERIES:
+            return super().series_before(table, *ids, day=day)
+        return self._series_up_to(table, ids, (day - 1) // period_days(table)).before(day)
+
+    def _series_up_to(self, table: SeriesTable, ids: tuple[str, ...], last_period: float) -> Series:
+        self.check_is_wanted()
+        self._record_read(name := dependency_keys.series(table, ids), last_period)
+        if (part := (name, last_period)) not in self._checked:
+            version = self.view.redis.hget(self.view.key(Key.CHANGED), name)
+            if part not in self._series or self._series[part][0] != version:
+                stored = self.view.redis.hgetall(self.view.key(name))
+                wanted = [stored[period] for period in sorted(stored, key=int) if int(period) <= last_period]
+                self._series[part] = version, unpack_series(table, wanted)
+            self._checked[part] = self._series[part][1]
             if len(self._series) > MOST_KEPT_SERIES:
                 del self._series[next(iter(self._series))]
-        whole: Series = self._checked[name]
-        return whole
+        found: Series = self._checked[part]
+        return found
 
     def _stored_periods(self, key: str, wanted: list[int]) -> list[bytes]:
         redis = self.view.redis
@@ -103,13 +115,13 @@ class RedisContext(SourceContext):
         return [*filter(None, redis.hmget(key, wanted) if wanted else [])]
 
     def own_series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
-        self.keys_read.add(name := dependency_keys.series_ids(table))
+        self._record_read(name := dependency_keys.series_ids(table))
         stored = self.view.redis.smembers(self.view.key(name))
         return sorted(tuple(ids.decode().split(KEY_SEPARATOR)) for ids in stored)
 
     def values(self, step: Step[T], keys: Sequence[str]) -> list[T]:
         names = [dependency_keys.value(step.name, key) for key in keys]
-        self.keys_read.update(names)
+        self.keys_read.update(dict.fromkeys(names, math.inf))
         found = self._look_up(step, names, keys)
         if any(value is NotYet for value in found):
             raise NotYet

@@ -4,20 +4,23 @@ A time series is stored in periods: a local day of 5-minute intervals, or 32 day
 each interval, since records may overlap in any way. A period that one record gave is kept as that record, which is how
 history arrives. Any other is kept interval by interval, and compressed. Values are kept as whole millionths, which take
 less room, only where that is exact.
+
+A record of one value, as telemetry sends, is an **addition**: it is put in front of whatever its period holds, unread.
+Additions are ranked when the period is read, and are folded into it from time to time.
 """
 
 import math
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import accumulate, groupby, pairwise
-from operator import itemgetter
 from typing import Any, get_type_hints
 
 import cramjam
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, expand_ranges
@@ -98,6 +101,7 @@ def changed_messages(before: dict[bytes, bytes], after: dict[bytes, bytes]) -> l
 
 _RECORD, _RECORD_IN_MILLIONTHS = _ONE_RECORD = 1, 2
 _INTERVALS, _INTERVALS_IN_MILLIONTHS = 3, 4
+_ADDITION = 5  # laid out as a _RECORD of one value
 # A record's head, to be read singly or many at once. Its further columns follow, and then its values.
 _RECORD_HEAD = struct.Struct("<BBxxiqq")
 _RECORD_FIELDS = [("form", "u1"), ("length", "u1"), ("", "V2"), ("start", "<i4"), ("revision_and_stamp", "<i8", (2,))]
@@ -117,6 +121,7 @@ def _period_of_hour(table: SeriesTable, hour: int) -> tuple[int, int, int]:
     return period, int(edges[0, 0]), int(edges[-1, 1])
 
 
+@lru_cache(maxsize=1 << 12)
 def _period_of(table: SeriesTable, time: int) -> tuple[int, int, int]:
     """Returns the number of the period that holds this interval, its first interval, and the first one after it."""
     return _period_of_hour(table, time * table.step_seconds // clock.HOUR_SECONDS)
@@ -126,16 +131,49 @@ def periods_of_days(table: SeriesTable, days: Ints) -> list[int]:
     return sorted(set((days // period_days(table)).tolist()))
 
 
-def split_by_period(table: SeriesTable, block: Block) -> Iterator[tuple[int, Block]]:
-    """Yields the block's part in each period that it reaches."""
+def split_by_period(table: SeriesTable, block: Block) -> list[tuple[int, Block]]:
+    """Returns the block's part in each period that it reaches."""
     period, _, stop = _period_of(table, block.start)
     count = len(block.values) * block.length
     if block.start + count <= stop:
-        yield period, block
-        return
+        return [(period, block)]
     values, numbers = block.values.repeat(block.length), periods(table, np.arange(block.start, block.start + count))
-    for period, first, size in zip(*np.unique(numbers, return_index=True, return_counts=True), strict=True):
-        yield int(period), replace(block, start=block.start + int(first), length=1, values=values[first : first + size])
+    return [
+        (int(period), replace(block, start=block.start + int(first), length=1, values=values[first : first + size]))
+        for period, first, size in zip(*np.unique(numbers, return_index=True, return_counts=True), strict=True)
+    ]
+
+
+@cache
+def _addition(table: SeriesTable) -> struct.Struct:
+    return struct.Struct(f"{_RECORD_HEAD.format}{len(table.values)}d")
+
+
+def pack_additions(table: SeriesTable, blocks: StampedBlocks) -> bytes | None:
+    """Returns what to put in front of the blocks' period, the latest first, or None unless each is one value."""
+    pack, packed = _addition(table).pack, []
+    for block, stamp in reversed(blocks):
+        if len(block.values) > 1 or block.deleted or math.isnan(value := block.values.item()):
+            return None
+        packed.append(pack(_ADDITION, block.length, block.start, block.revision, stamp, *block.others, value))
+    return b"".join(packed)
+
+
+def ends_period(table: SeriesTable, block: Block) -> bool:
+    return block.start + len(block.values) * block.length == _period_of(table, block.start)[2]
+
+
+def folded(table: SeriesTable, stored: bytes) -> bytes:
+    """Returns a period with its additions merged in, which takes less room."""
+    return _stored_intervals(table, stored, _first_time(stored)).pack() if _form(table, stored) == _ADDITION else stored
+
+
+def _form(table: SeriesTable, stored: bytes) -> int:
+    return _RECORD if stored[0] == _ADDITION and len(stored) == _addition(table).size else stored[0]
+
+
+def _first_time(stored: bytes) -> int:
+    return int(_INTERVALS_HEAD.unpack_from(stored)[1])  # every form has a start in this place
 
 
 def merge_all(merges: Sequence[tuple[SeriesTable, bytes, StampedBlocks]]) -> list[bytes]:
@@ -154,12 +192,22 @@ def _merge(table: SeriesTable, stored: bytes, blocks: StampedBlocks) -> bytes:
 
 def _stored_intervals(table: SeriesTable, stored: bytes, time: int) -> "_Intervals":
     _, start, stop = _period_of(table, time)
-    intervals = _Intervals(table, start, stop - start)
-    if stored and stored[0] in _ONE_RECORD:
-        intervals.apply(*_read_record(table, stored))
-    elif stored:
-        intervals.ranks, intervals.columns = _read_intervals(table, stored)
+    intervals, size = _Intervals(table, start, stop - start), _addition(table).size
+    forms = stored[::size]
+    count = len(forms) - len(forms.lstrip(bytes([_ADDITION])))
+    if (rest := stored[count * size :]) and rest[0] in _ONE_RECORD:
+        intervals.apply(*_read_record(table, rest))
+    elif rest:
+        intervals.ranks, intervals.columns = _read_intervals(table, rest)
+    if count:
+        intervals.add(np.frombuffer(stored, _record_type(len(table.values)), count)[::-1])
     return intervals
+
+
+@cache
+def _record_type(numbers: int) -> np.dtype[Any]:
+    """Returns the type of a record's head, with that many of the numbers that follow it."""
+    return np.dtype([*_RECORD_FIELDS, ("numbers", "<f8", (numbers,))])
 
 
 def outranking_revisions(table: SeriesTable, stored: bytes, block: Block, is_estimate: bool) -> list[int]:
@@ -221,9 +269,6 @@ class _Intervals:
         self.columns: Floats = np.full((len(table.values), count), np.nan)
 
     def apply(self, block: Block, stamp: int) -> None:
-        if len(block.values) == block.length == 1:
-            self._apply_one(block, stamp)
-            return
         values = block.values.repeat(block.length)
         covered = slice(block.start - self.start, block.start - self.start + len(values))
         (revisions, stamps), columns = self.ranks[:, covered], self.columns[:, covered]
@@ -237,12 +282,16 @@ class _Intervals:
                 column[wins] = number
         revisions[wins], stamps[wins] = block.revision, stamp
 
-    def _apply_one(self, block: Block, stamp: int) -> None:
-        """Applies a single live read, for which array operations would cost ten times as much."""
-        at, value = block.start - self.start, float(block.values[0])
-        if [block.revision, stamp] >= self.ranks[:, at].tolist() and (block.deleted or not math.isnan(value)):
-            self.ranks[:, at] = block.revision, stamp
-            self.columns[:, at] = math.nan if block.deleted else (value, *block.others)
+    def add(self, additions: NDArray[Any]) -> None:
+        """Applies additions, which are in order of arrival."""
+        ranked = additions[np.lexsort(additions["revision_and_stamp"].T[::-1])]
+        at = expand_ranges(ranked["start"] - self.start, ranked["length"].astype(np.int64))
+        ranked = ranked.repeat(ranked["length"])
+        (revisions, stamps), ranks = self.ranks[:, at], ranked["revision_and_stamp"].T
+        wins = (revisions < ranks[0]) | ((revisions == ranks[0]) & (stamps <= ranks[1]))
+        # Of several for one interval, the last that is assigned stands. A record has its first column last.
+        self.ranks[:, at[wins]] = ranks[:, wins]
+        self.columns[:, at[wins]] = np.roll(ranked["numbers"][wins].T, 1, axis=0)
 
     def pack(self) -> bytes:
         millionths = np.rint(self.columns * _MILLION)
@@ -270,7 +319,7 @@ def unpack_series(table: SeriesTable, stored_periods: Sequence[bytes], days: Int
     """Returns the series in these periods, which are in order of time. With `days`, it is cut down to those."""
     if not stored_periods:
         return Series.empty(table)
-    runs = [_read_run(table, form, list(run)) for form, run in groupby(stored_periods, itemgetter(0))]
+    runs = [_read_run(table, form, list(run)) for form, run in groupby(stored_periods, partial(_form, table))]
     times, columns = zip(*runs, strict=True)
     series = Series(table, np.concatenate(times), np.concatenate(columns, axis=1))
     series = series.where(~np.isnan(series.values))
@@ -280,14 +329,14 @@ def unpack_series(table: SeriesTable, stored_periods: Sequence[bytes], days: Int
 def _read_run(table: SeriesTable, form: int, run: list[bytes]) -> tuple[Ints, Floats]:
     """Returns the intervals and columns of periods that are all stored in one form."""
     if form not in _ONE_RECORD:
-        parts = [_read_intervals(table, stored)[1] for stored in run]
-        starts = np.array([_INTERVALS_HEAD.unpack_from(stored)[1] for stored in run])
-        return expand_ranges(starts, np.array([part.shape[1] for part in parts])), np.concatenate(parts, axis=1)
-    head = np.dtype([*_RECORD_FIELDS, ("others", "<f8", (len(table.values) - 1,))])
+        parts = [_stored_intervals(table, stored, _first_time(stored)) for stored in run]
+        starts, counts = np.array([(part.start, part.columns.shape[1]) for part in parts]).T
+        return expand_ranges(starts, counts), np.concatenate([part.columns for part in parts], axis=1)
+    head = _record_type(len(table.values) - 1)
     heads = np.frombuffer(b"".join([stored[: head.itemsize] for stored in run]), head)
     values = np.frombuffer(b"".join([stored[head.itemsize :] for stored in run]), float if form == _RECORD else "<i4")
     counts = (np.array([*map(len, run)]) - head.itemsize) // values.itemsize
-    columns = np.vstack([values if form == _RECORD else values / _MILLION, heads["others"].T.repeat(counts, axis=1)])
+    columns = np.vstack([values if form == _RECORD else values / _MILLION, heads["numbers"].T.repeat(counts, axis=1)])
     if heads["length"].max() > 1:
         columns = columns.repeat(heads["length"].repeat(counts), axis=1)
     return expand_ranges(heads["start"].astype(np.int64), counts * heads["length"]), columns

@@ -15,24 +15,43 @@ from mric.common.packing import pack
 from mric.files.records import Block, Version
 from mric.graph import dependency_keys
 from mric.study import Study
-from mric.tables.schema import ESTIMATED, KEY_SEPARATOR, RowTable, SeriesTable
+from mric.tables.catalog import INPUT_TABLES
+from mric.tables.schema import ESTIMATED, RowTable, SeriesTable
 from mric_services.common import metrics
 from mric_services.common.errors import StartOver
 from mric_services.kafka import topics
 from mric_services.kafka.clients import Offsets, Partition
 from mric_services.kafka.inputs import InputRecord, order_stamp
-from mric_services.store.encoding import StoredRow, merge_all, pack_outbox_entry, read_row, read_stored, split_by_period
+from mric_services.store.encoding import (
+    StoredRow,
+    ends_period,
+    folded,
+    merge_all,
+    pack_additions,
+    pack_outbox_entry,
+    read_row,
+    read_stored,
+    split_by_period,
+)
 from mric_services.store.keys import STUDY_FIELD, Key
 from mric_services.store.view import View
 
 BATCH_RECORDS = 2000
 BULK_BATCH_RECORDS = 200  # a batch of this many shows that history is being loaded
 LOADING_LASTS_S = 0.25
+FOLD_AT_BYTES = 4096  # of a period: about 60 additions beside a day's reads
 QUOTED_BYTES = 2000
 ESTIMATE_SETBACK = 2**61  # off its stamp, so that within a revision an estimate ranks below every other record
 
+SERIES_TABLES: dict[str | None, SeriesTable] = {
+    name: table for name, table in INPUT_TABLES.items() if isinstance(table, SeriesTable)
+}
+
 HashField = tuple[str, str | int]
 """This names a hash of the view, and a field in it."""
+
+Addition = tuple[str, str | int, bytes]
+"""This gives a hash, a field, and what to put in front of its content."""
 
 Write = tuple[str, str | int, bytes, bytes]
 """This gives a hash, a field, its old content and its new content."""
@@ -58,7 +77,6 @@ class Batch:
     def __init__(self) -> None:
         self._blocks: dict[HashField, tuple[SeriesTable, list[tuple[Block, int]]]] = {}
         self._rows: dict[HashField, tuple[RowTable | None, StoredRow, set[str]]] = {}
-        self.series: dict[str, tuple[str, str]] = {}  # by dependency key: its table's set of ids, and its entry there
         self.rejected: dict[bytes, bytes] = {}
         self.rejected_by_topic = Counter[str]()
 
@@ -79,15 +97,26 @@ class Batch:
         else:
             self._reject(record, content.faults)
 
+    def take_additions(self) -> tuple[list[Addition], list[HashField]]:
+        """Takes out the periods that need not be read. It also returns those among them whose last interval came."""
+        additions, ended = [], []
+        for place, (table, blocks) in list(self._blocks.items()):
+            if packed := pack_additions(table, blocks):
+                additions.append((*place, packed))
+                if ends_period(table, blocks[-1][0]):
+                    ended.append(place)
+                del self._blocks[place]
+        return additions, ended
+
     def places(self) -> list[HashField]:
         return [*self._blocks, *self._rows]
 
     def changes(self, stored: dict[HashField, bytes]) -> tuple[list[Write], set[str]]:
-        """Returns the writes to make, given what its places hold, and the dependency keys that those change."""
+        """Returns the writes to make, given what its places hold, and the dependency keys of the rows that change."""
         merges = [(table, stored.get(place, b""), blocks) for place, (table, blocks) in self._blocks.items()]
         merged = zip(self._blocks, merges, merge_all(merges), strict=True)
         writes: list[Write] = [(*place, old, new) for place, (_, old, _), new in merged]
-        changed = set(self.series)
+        changed = set[str]()
         for place, (row_table, row, row_keys) in self._rows.items():
             old = stored.get(place, b"")
             before = read_stored(old) if old else None
@@ -105,8 +134,6 @@ class Batch:
             stamp -= ESTIMATE_SETBACK
         for period, part in split_by_period(table, block):
             self._blocks.setdefault((name, period), (table, []))[1].append((part, stamp))
-        if name not in self.series:
-            self.series[name] = dependency_keys.series_ids(table), KEY_SEPARATOR.join(block.ids)
 
     def _add_row(self, place: HashField, table: RowTable | None, row: StoredRow, row_keys: set[str]) -> None:
         if place not in self._rows or row.rank >= self._rows[place][1].rank:
@@ -122,6 +149,12 @@ class Batch:
 
 def _excerpt(content: bytes | None) -> str | None:
     return None if content is None else content[:QUOTED_BYTES].decode(errors="backslashreplace")
+
+
+def stored_at(view: View, places: Sequence[HashField]) -> dict[HashField, bytes]:
+    """Returns the content of each of these places that has any."""
+    found = view.run("read", [*chain(*places)]) if places else []
+    return {places[at]: content for at, content in zip(found[::2], found[1::2], strict=True)}
 
 
 def _field(partition: Partition) -> str:
@@ -203,6 +236,7 @@ class Ingest:
         batch, moves, counts = Batch(), [], Counter[str]()
         for (partition, its_records), before in zip(by_partition.items(), positions, strict=True):
             offset, time_ms = map(int, before.split() if before else (self._first_offsets.get(partition, 0), 0))
+            count = 0
             for record in its_records:
                 if record.offset != offset:
                     offset = self._past_empty(partition, offset)
@@ -212,7 +246,8 @@ class Ingest:
                     # Within a partition the order is that of the offsets, even if the broker's clock steps back.
                     offset, time_ms = offset + 1, max(time_ms, record.time_ms)
                     batch.add(record, order_stamp(time_ms, partition))
-                    counts[partition[0]] += 1
+                    count += 1
+            counts[partition[0]] += count
             moves.append((partition, before or b"", self._past_empty(partition, offset), time_ms))
 
         if not self._write(batch, moves):
@@ -220,7 +255,7 @@ class Ingest:
         for partition, _, offset, _ in moves:
             for start in [start for start, stop in list(self._empty[partition].items()) if stop <= offset]:
                 del self._empty[partition][start]
-        for topic, count in counts.items():
+        for topic, count in (+counts).items():
             metrics.RECORDS.labels(topic).inc(count)
             metrics.REJECTED.labels(topic).inc(batch.rejected_by_topic[topic])
         return True
@@ -232,15 +267,26 @@ class Ingest:
         return offset
 
     def _write(self, batch: Batch, moves: list[tuple[Partition, bytes, int, int]]) -> bool:
-        places = batch.places()
-        found = self._view.run("read", [*chain(*places)])
-        writes, changed = batch.changes({places[at]: old for at, old in zip(found[::2], found[1::2], strict=True)})
+        additions, ended = batch.take_additions()
+        writes, changed = batch.changes(stored_at(self._view, batch.places()))
         arguments: list[Any] = [self._service, len(moves)]
         for partition, before, offset, time_ms in moves:
             arguments += _field(partition), before, f"{offset} {time_ms}"
         arguments += len(writes), *chain(*writes)
-        arguments += len(batch.series), *chain(*batch.series.values())
+        arguments += FOLD_AT_BYTES, len(additions), *chain(*additions)
         arguments += len(changed), *changed
         arguments += len(batch.rejected), *chain(*batch.rejected.items())
         arguments += (1, pack_outbox_entry(topics.REJECTED, batch.rejected.items())) if batch.rejected else (0,)
-        return bool(self._view.run("store", arguments))
+        if (long := self._view.run("store", arguments)) is None:
+            return False
+        self._fold(list({*ended, *(additions[at][:2] for at in long)}))
+        return True
+
+    def _fold(self, places: list[HashField]) -> None:
+        """Folds these periods' additions in. That changes no value, so it may be lost to a crash or a race."""
+        writes = [
+            (name, period, old, folded(SERIES_TABLES[dependency_keys.table_of(name)], old))
+            for (name, period), old in stored_at(self._view, places).items()
+        ]
+        if writes:
+            self._view.run("replace", [*chain(*writes)])

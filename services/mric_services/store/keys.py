@@ -29,7 +29,7 @@ class Key(StrEnum):
 
     # These take a dependency key.
     ROW_LOG = "log:"  # the clock at which each row of a table last changed
-    READERS = "readers:"  # the nodes that have read it since it last changed
+    READERS = "readers:"  # the nodes that have read it since it last changed, by the last period that they read
 
     # These take a step's name.
     STEP_KEYS = "keys:"  # the keys that it has a node for

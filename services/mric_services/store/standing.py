@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from mric.graph import dependency_keys
 from mric.graph.step import StepContext
 from mric.tables.schema import InputTable, RowTable, SeriesTable
 from mric_services.store.encoding import outranking_revisions, read_stored, split_by_period
-from mric_services.store.ingest import HashField, is_estimate
+from mric_services.store.ingest import HashField, is_estimate, stored_at
 from mric_services.store.view import View
 
 
@@ -29,8 +28,8 @@ def row_count(content: Block | Version) -> int:
 
 
 def _stored(view: View, places: Sequence[HashField]) -> dict[int, bytes]:
-    found = view.run("read", [*chain(*places)])
-    return dict(zip(found[::2], found[1::2], strict=True))
+    found = stored_at(view, places)
+    return {at: found[place] for at, place in enumerate(places) if place in found}
 
 
 def outranked(view: View, table: InputTable, contents: Sequence[Block | Version]) -> dict[int, Outranked]:

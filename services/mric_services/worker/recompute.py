@@ -117,7 +117,7 @@ class _Outcome:
     stored: bytes = b""
     problem: bytes = b""
     set_aside: list[Fault] = field(default_factory=list)
-    keys_read: set[str] = field(default_factory=set)
+    keys_read: dict[str, float] = field(default_factory=dict)
     messages: dict[str, list[Message]] = field(default_factory=dict)  # by topic
 
 
@@ -233,7 +233,7 @@ class RecomputeLoop:
         for outcome in outcomes:
             arguments += outcome.key, outcome.change, outcome.stored, outcome.problem
             arguments.append(msgspec.json.encode(outcome.set_aside) if outcome.set_aside else b"")
-            arguments += len(outcome.keys_read), *outcome.keys_read
+            arguments += len(outcome.keys_read), *chain(*outcome.keys_read.items())
             for topic, rows in outcome.messages.items():
                 messages[topic] += rows
         arguments += len(key_edits), *chain(*key_edits)

@@ -2,7 +2,9 @@
 
 import pytest
 
-from tests.support.cases import dates, note_names, series, write_case
+from tests.support.cases import dates, day, note_names, seconds, series, write_case
+from tests.system.support.clients import Sender
+from tests.system.support.histories import iso
 
 EVENT = "2025-07-15T17:00:00-04:00"
 TABLES = {
@@ -54,3 +56,42 @@ def test_reads_in_the_wrong_unit_are_sent_with_a_warning_and_earn_nothing(loaded
 
     (row,) = loaded.rows("assets", asset_id="A", season="summer")
     assert (row["mcap_mw"], "impossible_reads" in note_names(row)) == (0, True)
+
+
+def test_telemetry_is_stored_without_working_anything_out_until_a_dispatch_needs_it(loaded, tmp_path):
+    """The reads come one by one, after `as_of`. So do the offers, whose days are no sample days."""
+    first, sender = seconds("2026-05-01"), Sender(loaded.kafka)
+    reads = [(iso(first + 900 * at), 2 - (at == 96 * 18 + 68) + at % 7 / 100) for at in range(96 * 19)]
+    offer = f"D,{iso(first)},3"
+    loaded.post("offers", {"drr_id": "D", "interval_start": EVENT, "max_reduction_mw": 1})
+    before = loaded.catch_up()["evaluations"]
+
+    for start, mw in reads:
+        sender.send("meter_reads", {"asset_id": "A", "interval_start": start, "minutes": 15, "mw": mw})
+    sender.send("offers", {"drr_id": "D", "interval_start": iso(first), "max_reduction_mw": 3})
+    sender.flush()
+
+    assert loaded.catch_up()["evaluations"] == before
+    prefix = loaded.redis.hget("mric:view", "prefix")
+    assert loaded.redis.hstrlen(f"{prefix}series:meter_reads:A", day("2026-05-02")) < 8 * 96
+
+    loaded.post("dispatches", {"drr_id": "D", "interval_start": "2026-05-19T17:00", "minutes": 15, "dispatch_mw": 1})
+    changed = {
+        "meter_reads": [*TABLES["meter_reads"], *(f"A,{start},15,{mw}" for start, mw in reads)],
+        "dispatches": [*TABLES["dispatches"], "D,2026-05-19 17:00,15,1"],
+        "offers": [f"D,{EVENT},1", offer],
+    }
+    results = loaded.assert_equals_batch(write_case(tmp_path / "whole", **TABLES | changed))
+    assert results.frame("asset_performance").performance_mw.iloc[-1] == pytest.approx(1, abs=0.1)
+
+
+def test_zeros_that_run_on_past_the_last_dispatched_day_still_show_a_dead_meter(loaded):
+    def mcap_after_zeros(start, hours):
+        after(loaded, "meter_reads", {"asset_id": "A", "interval_start": start, "minutes": 60, "mw": [0] * hours})
+        return loaded.rows("assets", asset_id="A", season="winter")[0]["mcap_mw"]
+
+    loaded.post("dispatches", {"drr_id": "D", "interval_start": "2026-04-30T17:00", "minutes": 60, "dispatch_mw": 2})
+    loaded.post("meter_reads", {"asset_id": "A", "interval_start": "2026-04-10T17:00", "minutes": 60, "mw": [2] * 480})
+
+    assert mcap_after_zeros("2026-04-30T17:00", 7) == 2
+    assert mcap_after_zeros("2026-05-01T00:00", 24) == 0

@@ -27,8 +27,8 @@ for _ = 1, take_count() do
     end
   end
   for _ = 1, take_count() do
-    local dependency_key = take()
-    redis.call('SADD', prefix .. READERS .. dependency_key, node)
+    local dependency_key, last_period = take(), take()
+    redis.call('ZADD', prefix .. READERS .. dependency_key, last_period, node)
     if tonumber(redis.call('HGET', prefix .. CHANGED, dependency_key) or 0) > began then
       make_dirty(node, began)
     end

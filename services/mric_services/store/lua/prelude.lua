@@ -1,4 +1,4 @@
--- Comes before every script but `open`, `purge`, `dirty` and `probe`.
+-- Comes before every script but `open`, `upgrade`, `purge`, `dirty` and `probe`.
 -- ARGV[1] is the caller's generation, and `take` returns the arguments after it, one by one.
 local view = redis.call('HMGET', VIEW_KEY, 'generation', 'prefix')
 if view[1] ~= ARGV[1] then
@@ -24,11 +24,13 @@ local function make_dirty(node, clock)
   return step, key
 end
 
--- A node subscribes again each time that it is worked out, so a change can take the whole set of readers.
+-- A node subscribes again each time that it is worked out, so a change can take its readers away.
+-- A change to one period of a series leaves those that read only earlier periods.
 -- What has few readers is their own data, and someone may be waiting to see what it does to them.
-local function touch(dependency_key, clock)
+local function touch(dependency_key, clock, period)
   redis.call('HSET', prefix .. CHANGED, dependency_key, clock)
-  local readers = redis.call('SMEMBERS', prefix .. READERS .. dependency_key)
+  local readers_key = prefix .. READERS .. dependency_key
+  local readers = redis.call('ZRANGEBYSCORE', readers_key, period or '-inf', '+inf')
   if #readers > 0 then
     for _, node in ipairs(readers) do
       local step, key = make_dirty(node, clock)
@@ -36,7 +38,7 @@ local function touch(dependency_key, clock)
         redis.call('ZADD', prefix .. LATEST .. step, clock, key)
       end
     end
-    redis.call('DEL', prefix .. READERS .. dependency_key)
+    redis.call('ZREMRANGEBYSCORE', readers_key, period or '-inf', '+inf')
   end
 end
 

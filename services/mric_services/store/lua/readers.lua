@@ -3,7 +3,7 @@ local nodes, latest = {}, 0
 for _ = 1, take_count() do
   local dependency_key = take()
   latest = math.max(latest, tonumber(redis.call('HGET', prefix .. CHANGED, dependency_key) or 0))
-  for _, node in ipairs(redis.call('SMEMBERS', prefix .. READERS .. dependency_key)) do
+  for _, node in ipairs(redis.call('ZRANGE', prefix .. READERS .. dependency_key, 0, -1)) do
     nodes[#nodes + 1] = node
   end
 end
