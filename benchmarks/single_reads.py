@@ -25,7 +25,8 @@ SERVERS = ("kafka", "redis")
 
 def cpu_while(system: System, sendings: list[list[tuple[str, str]]], pause_s: float = 0) -> tuple[Counter[str], float]:
     """Each process's CPU seconds, and the seconds by the clock. The system catches up after each sending."""
-    producer = Producer({"bootstrap.servers": system.kafka, "partitioner": "murmur2_random", "log_level": 0})
+    options = {"partitioner": "murmur2_random", "queue.buffering.max.messages": 0, "log_level": 0}
+    producer = Producer({"bootstrap.servers": system.kafka, **options})
     began, before = time.perf_counter(), system.cpu_seconds()
     for records in sendings:
         for key, value in records:
