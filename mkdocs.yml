@@ -50,6 +50,7 @@ nav:
       - guides/fleet.md
       - guides/sweeps.md
       - guides/future-year.md
+      - guides/build-out.md
       - guides/dashboard.md
       - guides/kafka.md
       - guides/http.md

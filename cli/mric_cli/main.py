@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from mric.common.faults import BadInput
-from mric_cli import cases, explain, portfolio, settlement, studies
+from mric_cli import build_out, cases, explain, portfolio, settlement, studies
 from mric_cli.console import say, show_faults
 from mric_cli.system import control, doctor, erase, snapshots, tokens, transfer
 from mric_infra.errors import LaunchError
@@ -22,7 +22,7 @@ from mric_services.common.errors import BadSettings, Unavailable
 OBJECTS_BETWEEN_COLLECTIONS = 200_000  # imports and reading make many, and almost no garbage
 PANELS = {
     "Prepare a case": (cases.commands, cases.importing),
-    "Accredit and plan": (studies.commands,),
+    "Accredit and plan": (studies.commands, build_out.commands),
     "Ask why, and what if": (explain.commands,),
     "Value sites and measures": (portfolio.commands,),
     "Settle": (settlement.commands,),

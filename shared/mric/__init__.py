@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mric.api.case import Case, load
+    from mric.api.planning import build_out, plot_build_out
     from mric.api.plots import plot_mri_hours, plot_mric, plot_payments, plot_waterfall
     from mric.api.portfolio import Prospect, Values
     from mric.api.results import Accreditation, Advice, Explanation, Settlement, Sweep, WhatIf
@@ -29,7 +30,9 @@ __all__ = [
     "Sweep",
     "Values",
     "WhatIf",
+    "build_out",
     "load",
+    "plot_build_out",
     "plot_mri_hours",
     "plot_mric",
     "plot_payments",
@@ -37,7 +40,7 @@ __all__ = [
 ]
 
 # Every command and service imports this package, so pandas and numba must wait until a name is used.
-_MODULES = ("common.faults", "api.results", "api.case", "api.plots")
+_MODULES = ("common.faults", "api.results", "api.case", "api.plots", "api.planning")
 
 if not TYPE_CHECKING:  # or a type checker would take any misspelt name for this function's
 

@@ -27,7 +27,7 @@ MOST_METERED_POINTS = 4
 
 T = TypeVar("T")
 
-Lane = Literal["input", "reading", "quick", "slow"]
+Lane = Literal["input", "reading", "quick", "slow", "planning"]
 """A participant has one request at work in each lane, so its uploads never hold up its own dashboard."""
 
 

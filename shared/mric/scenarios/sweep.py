@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from mric import checks
 from mric.common.faults import BadInput, Fault
@@ -28,6 +28,9 @@ from mric.tables.kinds import Number
 # A scenario leaves a cluster idle between its maps and has only so many batches, so several run at once.
 FEWEST_AT_ONCE, MOST_AT_ONCE, THREADS_FOR_A_SCENARIO = 4, 32, 16
 _SETTING = "setting:"
+_PLACING = threading.Lock()  # a shared series remembers where it last looked for a row
+
+T = TypeVar("T")
 
 
 class _WatchedStudy:
@@ -113,18 +116,17 @@ def sweep(
     """
     out, contexts = Path(out), _checked_contexts(case, Path(scenarios), progress)
     _check_folders(out, contexts)
-    at_once = 1
-    if scheduler is not None:
-        from mric.parallel.cluster import check_cluster  # Dask is slow to import
 
-        progress("Connecting", 0)
-        at_once = min(FEWEST_AT_ONCE + check_cluster(scheduler) // THREADS_FOR_A_SCENARIO, MOST_AT_ONCE)
-        progress("Connecting", 1)
-        _index_in_advance(case)
-    for context in contexts.values():
-        context.workers, context.scheduler = workers, scheduler
+    def accredit(name: str, context: ScenarioContext) -> ScenarioSummary:
+        results = Results(context)
+        results.write(scratch / name)
+        with _PLACING:
+            doubts = checks.warnings(context, checks.MOST_WARNED_ALIKE)
+            warnings = context.placed([*context.case.faults, *doubts])
+        return ScenarioSummary(results, context.description, warnings)
+
     with replacing_files(out) as scratch:
-        done = Sweep(_accredit_all(contexts, scratch, at_once, progress))
+        done = Sweep(each_scenario(case, contexts, accredit, workers=workers, scheduler=scheduler, progress=progress))
         write_results(scratch, done.rows, SWEEP_TABLES)
         _check_folders(out, done.summaries)
     return done
@@ -158,33 +160,44 @@ def _check_folders(out: Path, names: Iterable[str]) -> None:
             raise BadInput(Fault("is a folder, where a result table belongs", file=str(path)))
 
 
-def _accredit_all(
-    contexts: dict[str, ScenarioContext], folder: Path, at_once: int, progress: Progress
-) -> dict[str, ScenarioSummary]:
-    """Accredits each scenario and takes it from `contexts`, so that its memory is freed as it ends."""
+def each_scenario(
+    case: Case,
+    contexts: dict[str, ScenarioContext],
+    work: Callable[[str, ScenarioContext], T],
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> dict[str, T]:
+    """Does the work for each scenario and takes it from `contexts`, so that its memory is freed as it ends."""
+    at_once = 1
+    if scheduler is not None:
+        from mric.parallel.cluster import check_cluster  # Dask is slow to import
+
+        progress("Connecting", 0)
+        at_once = min(FEWEST_AT_ONCE + check_cluster(scheduler) // THREADS_FOR_A_SCENARIO, MOST_AT_ONCE)
+        progress("Connecting", 1)
+        _index_in_advance(case)
+    for context in contexts.values():
+        context.workers, context.scheduler = workers, scheduler
     is_stopped = threading.Event()
-    placing = threading.Lock()  # a shared series remembers where it last looked for a row
 
     def stop_if_asked(stage: str, done: float) -> None:
         if is_stopped.is_set():
             raise _Stopped
 
-    def accredit(name: str) -> ScenarioSummary:
+    def run(name: str) -> T:
         context = contexts.pop(name)
-        context.progress, results = stop_if_asked, Results(context)
+        context.progress = stop_if_asked
         try:
-            results.write(folder / name)
+            return work(name, context)
         except BadInput as refusal:
-            with placing:
+            with _PLACING:
                 raise BadInput(*context.placed(refusal.faults)) from None
-        with placing:
-            doubts = checks.warnings(context, checks.MOST_WARNED_ALIKE)
-            warnings = context.placed([*context.case.faults, *doubts])
-        return ScenarioSummary(results, context.description, warnings)
 
     executor = ThreadPoolExecutor(at_once, thread_name_prefix="scenario")
     try:
-        futures = {name: executor.submit(accredit, name) for name in list(contexts)}
+        futures = {name: executor.submit(run, name) for name in list(contexts)}
         pending = set(futures.values())
         while pending:
             progress("Simulating scenarios", 1 - len(pending) / len(futures))

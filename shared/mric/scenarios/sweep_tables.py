@@ -75,7 +75,7 @@ class Sweep:
                 elif row[figure] is not None:
                     added[change] = row[figure] - before[key]
                     if table is SWEEP_ACCREDITATION:
-                        added["mric_change_se_mw"] = _paired_se(*(of.unit_mric_mw.get(key) for of in (base, summary)))
+                        added["mric_change_se_mw"] = paired_se(*(of.unit_mric_mw.get(key) for of in (base, summary)))
                 if table is SWEEP_ADEQUACY:
                     added["description"] = summary.description
                 yield table.row(scenario=name, **row | added)
@@ -85,7 +85,7 @@ def _key(table: ResultTable, row: ResultRow) -> tuple[str, ...]:
     return tuple(row[column.name] for column in table.keys)
 
 
-def _paired_se(before: Estimate | None, after: Estimate | None) -> float | None:
+def paired_se(before: Estimate | None, after: Estimate | None) -> float | None:
     """Returns the standard error of a change. It is taken batch by batch, so the noise of common draws cancels."""
     if before is None or after is None or len({before.deviations.size, after.deviations.size} - {0}) > 1:
         return None

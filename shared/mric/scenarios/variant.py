@@ -57,6 +57,8 @@ def variant(case: Case, scenario: Scenario, place: str, folder: Path) -> Case:
     for part, scale in _scales(scenario):
         with draft.at(part):
             draft.table(scale.table).scale(scale)
+    if study.system and Unit.table.name in draft.tables:  # the lent fleet, once written out, would pass for its own
+        study = MemoryContext(replace(case, study=study)).study()
     return Case(study, case.tables | {name: table.rows() for name, table in draft.tables.items()}, tuple(draft.faults))
 
 

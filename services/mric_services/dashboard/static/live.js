@@ -6,6 +6,7 @@ import { keepToken, takeTokenFromAddress, token } from "./data/session.js";
 import { fill, h } from "./dom.js";
 import { Frame } from "./frame.js";
 import { Monitor } from "./monitor.js";
+import { buildOut } from "./pages/build_out.js";
 import { RESULT_PAGES } from "./pages/index.js";
 import { snapshots } from "./pages/snapshots.js";
 import { systemPage } from "./pages/system.js";
@@ -42,7 +43,7 @@ function open(source) {
     h("a", { href: "docs" }, "API"),
     button("Sign out", () => askForToken(), { class: "quiet" }),
   ];
-  const pages = { ...RESULT_PAGES, snapshots, upload, system: systemPage(monitor) };
+  const pages = { ...RESULT_PAGES, "build-out": buildOut, snapshots, upload, system: systemPage(monitor) };
   const frame = new Frame(source, pages, { aside, onVisit: (view) => monitor.follow(view) });
   replaceScreen(() => [frame, monitor].forEach((each) => each.close()));
   frame.visit();

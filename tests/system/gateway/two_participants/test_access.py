@@ -129,7 +129,7 @@ def test_no_route_that_reads_tells_of_the_other_participant(system, us, routes):
     """A new route is covered as it appears. One with a new parameter fails until that is given values here."""
     values = {"table": RESULT_TABLES, "resource_id": ["R1", "R2", "S"], "asset_id": ["A", "F"], "drr_id": ["D"]}
     values |= {"participant_id": [US], "month": ["2025-07"], "name": [SNAPSHOT], "season": ["summer"]}
-    values |= {"price": [3580], "customer_id": ["A", "M"]}
+    values |= {"price": [3580], "customer_id": ["A", "M"], "add": ["solar=0"]}
     answered = set()
     for path, url, query in requests_of(routes, values):
         for form in ("*/*", "text/csv", XLSX) if path.endswith("/results/{table}") else ("*/*",):
