@@ -14,6 +14,8 @@ from mric_services.gateway.limits import Turn
 MOST_MIXES, MOST_NAMES = 27, 8
 POINTS_FOR_A_MIX = 3
 KEPT_ANSWERS = 64
+# The dashboard's page opens with this question, so asking it says nothing of the caller.
+OPENING = written_question(["solar=2000", "offshore_wind=2000"], ["storage_2h", "storage_4h", "storage_8h"])
 
 router = APIRouter(tags=["planning"])
 
@@ -36,7 +38,7 @@ async def get_build_out(
     asked = written_question(add, value or ())
     if asked.point_count > MOST_MIXES:
         raise HTTPException(422, f"These axes make {asked.point_count} mixes, and the most here is {MOST_MIXES}")
-    key = caller.participant_id, repr(asked)
+    key = None if asked == OPENING else caller.participant_id, repr(asked)
     if (found := _answers.get(key)) is None:
         gateway.limits.charge(caller, POINTS_FOR_A_MIX * asked.point_count)
         async with gateway.limits.turn(request, "planning") as turn, _simulating:
