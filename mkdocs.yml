@@ -47,6 +47,7 @@ nav:
       - guides/explanations.md
       - guides/what-if.md
       - guides/portfolio.md
+      - guides/obligation.md
       - guides/fleet.md
       - guides/sweeps.md
       - guides/future-year.md
@@ -78,6 +79,7 @@ nav:
       - method/pay-for-performance.md
       - method/energy.md
       - method/exposure.md
+      - method/obligation.md
   - Operations:
       - operations/install.md
       - operations/services.md

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from mric.common.faults import BadInput
-from mric_cli import build_out, cases, explain, portfolio, settlement, studies
+from mric_cli import build_out, cases, explain, obligation, portfolio, settlement, studies
 from mric_cli.console import say, show_faults
 from mric_cli.system import control, doctor, erase, snapshots, tokens, transfer
 from mric_infra.errors import LaunchError
@@ -25,7 +25,7 @@ PANELS = {
     "Accredit and plan": (studies.commands, build_out.commands),
     "Ask why, and what if": (explain.commands,),
     "Value sites and measures": (portfolio.commands,),
-    "Settle": (settlement.commands,),
+    "Settle": (settlement.commands, obligation.commands),
     "Run a live system": (
         doctor.commands,
         control.commands,

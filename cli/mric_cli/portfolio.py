@@ -50,7 +50,7 @@ def _prices(price: float | None, *others: float | None) -> "Prices | None":
     return optional_prices(price, *others)
 
 
-def _of_sound_inputs(question: Callable[["StepContext"], T]) -> Callable[["StepContext"], T]:
+def of_sound_inputs(question: Callable[["StepContext"], T]) -> Callable[["StepContext"], T]:
     """Returns a question that first refuses any case that `mric accredit` would, since money rests on the answer."""
     from mric.graph.memory import CaseContext
     from mric.pipeline import errors_before_simulation
@@ -81,7 +81,7 @@ def value(
     prices = Prices(price, winter_price, today_price)
     if out:
         check_results_folder(out)
-    question = _of_sound_inputs(lambda context: values(context, prices, asking.participant))
+    question = of_sound_inputs(lambda context: values(context, prices, asking.participant))
     found = asking.ask(case, question, _print_values)
     if out:
         write_results(out, found.tables.__getitem__, found.tables)
@@ -114,7 +114,7 @@ def customer_statements(
     def summarise(paths: list[str]) -> None:
         typer.echo(f"Wrote {counted(len(paths), 'statement')} to {out / FOLDER if paths[1:] else paths[0]}")
 
-    asking.ask(case, _of_sound_inputs(written), summarise)
+    asking.ask(case, of_sound_inputs(written), summarise)
 
 
 def _site(metavar: str, text: str) -> Any:
@@ -165,7 +165,7 @@ def prospect(
     for text in assumed:
         say(f"note: {text}")
     given: dict[str, Any] = {"changes": changes and read_changes(changes), "prices": prices}
-    question = _of_sound_inputs(lambda c: rules.prospect(c, reads, terms, participant_id=asking.participant, **given))
+    question = of_sound_inputs(lambda c: rules.prospect(c, reads, terms, participant_id=asking.participant, **given))
     asking.ask(paths[0] if has_case else None, question, _print_prospect)
 
 

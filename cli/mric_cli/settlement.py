@@ -32,6 +32,7 @@ EXPOSURE_PAYMENTS = {
 EXPOSURE_LEGEND = (
     "In dollars for the season, before any share of the pool. Charges are negative.",
     "Tail: it provides nothing in the mean of the worst 1% of simulated years. Worst: its stop-loss.",
+    "`mric obligation` recommends a size, from past scarcity and the resource's own record too.",
 )
 
 commands = typer.Typer()
@@ -138,7 +139,7 @@ def exposure(
         list[str] | None, typer.Option(metavar="ID", help="A resource or unit. Repeat it for several.")
     ] = None,
     cso_mw: Annotated[
-        list[float] | None, typer.Option(help="An obligation; by default all it may sell. Repeat it to compare.")
+        list[float] | None, typer.Option(help="An obligation, up to all it may sell. Repeat it to compare.")
     ] = None,
     clearing_price: Annotated[float | None, typer.Option(help="In $/MW-month; by default as reported.")] = None,
     starting_price: Annotated[float | None, typer.Option(help="In $/MW-month; by default as reported.")] = None,

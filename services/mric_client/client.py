@@ -17,10 +17,13 @@ import pandas as pd
 
 from mric.api.case import Case, changed_study, contents
 from mric.api.frames import fault_frame, table_frame
+from mric.api.obligation import Obligation, question_of
 from mric.api.portfolio import Meters, Prospect, Values, reads_of
 from mric.api.results import Advice, Change, Changes, Explanation, WhatIf
 from mric.common.faults import BadInput, Fault, quote, suggest
 from mric.explain import model, values
+from mric.explain.obligation import Obligations
+from mric.explain.obligation_pages import write_page
 from mric.files.frames import named_table, refuse_errors
 from mric.files.rows import TableRows, places_of, records_of
 from mric.scenarios import prospect, what_if
@@ -209,6 +212,16 @@ class Client:
         }
         return Values(msgspec.convert(self._connection.ask("GET", "/values", params=given), values.Values))
 
+    def obligation(self, resource_id: str, **terms: float | None) -> Obligation:
+        """Returns the recommended obligation, as `Accreditation.obligation` does."""
+        return Obligation(msgspec.convert(self._about(resource_id, "obligation", **_given(terms)), Obligations))
+
+    def write_one_page(self, path: Path | str, *resource_ids: str, **terms: float | None) -> None:
+        """Writes one page for a finance chief, as `Accreditation.write_one_page` does."""
+        asked = _given(terms) | {"resource_id": [*map(str, resource_ids)]}
+        with self._connection.open("GET", "/one-page", params=asked) as response:
+            write_page(Path(path), response.read().decode())
+
     def prospect(
         self,
         meters: Meters,
@@ -228,10 +241,10 @@ class Client:
         """Yields changes to these result tables, or to all, until the loop is left. It resumes after a break."""
         return follow(self._connection, tables)
 
-    def _about(self, resource_id: str, topic: str) -> Any:
+    def _about(self, resource_id: str, topic: str, **parameters: Any) -> Any:
         # An id of dots alone would be read as a step up the path.
         segment = percent_encoded(str(resource_id), safe="").replace(".", "%2E")
-        return self._connection.ask("GET", f"/resources/{segment}/{topic}")
+        return self._connection.ask("GET", f"/resources/{segment}/{topic}", params=parameters)
 
     def _require_right(self, tables: list[str], has_study: bool) -> None:
         """Raises Forbidden before anything is sent, so that a case is not refused halfway."""
@@ -242,6 +255,10 @@ class Client:
         barred += ["the study"] if has_study and caller["role"] != "operator" else []
         if barred:
             raise Forbidden(f"Nothing was sent: only an operator may send {', '.join(barred)}")
+
+
+def _given(terms: Mapping[str, float | None]) -> dict[str, Any]:
+    return {name: value for name, value in vars(question_of(terms)).items() if value is not None}
 
 
 def _texts(value: Any) -> list[str]:

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mric.api.case import Case, load
+    from mric.api.obligation import Obligation
     from mric.api.planning import build_out, plot_build_out
-    from mric.api.plots import plot_mri_hours, plot_mric, plot_payments, plot_waterfall
+    from mric.api.plots import plot_mri_hours, plot_mric, plot_obligation, plot_payments, plot_waterfall
     from mric.api.portfolio import Prospect, Values
     from mric.api.results import Accreditation, Advice, Explanation, Settlement, Sweep, WhatIf
     from mric.common.faults import BadInput, Fault
@@ -25,6 +26,7 @@ __all__ = [
     "Case",
     "Explanation",
     "Fault",
+    "Obligation",
     "Prospect",
     "Settlement",
     "Sweep",
@@ -35,6 +37,7 @@ __all__ = [
     "plot_build_out",
     "plot_mri_hours",
     "plot_mric",
+    "plot_obligation",
     "plot_payments",
     "plot_waterfall",
 ]

@@ -155,14 +155,16 @@ def test_what_may_be_a_slip_gets_a_warning(mric, tmp_path, tables, words):
 
 
 def test_exposure_compares_obligations_and_states_its_assumption(mric, tmp_path):
-    options = "--resource", "WIND", "--cso-mw", 25, "--cso-mw", 40, "--starting-price", 20_000
+    options = "--resource", "WIND", "--cso-mw", 20, "--cso-mw", 40, "--starting-price", 20_000
 
     done = mric("exposure", write(tmp_path / "case", **windy()), "--out", tmp_path / "out", *options)
 
     assert done.status == 0
-    assert has_line(done, "WIND", "summer", "40.000", "25.000", "2.000", "621,600.00", "-280,110.00", "-746,960.00")
+    assert has_line(done, "WIND", "summer", "20.000", "25.000", "2.000", "310,800.00", "93,370.00", "-373,480.00")
+    assert has_line(done, "WIND", "summer", "25.000", "25.000", "2.000", "388,500.00", "0.00", "-466,850.00")
+    assert "40 MW is more than it may sell" in done.out
     assert "scarce hours are the simulation's short hours" in done.out
-    assert [row["plan"] for row in read_csv(tmp_path / "out" / "exposure.csv")] == ["25 MW", "40 MW"] * 2
+    assert [row["plan"] for row in read_csv(tmp_path / "out" / "exposure.csv")] == ["20 MW", "40 MW"] * 2
 
 
 def test_exposure_takes_the_cases_plans_or_else_every_resource_at_its_mric(mric, tmp_path):

@@ -11,15 +11,40 @@ from tests.support.settlements import settled, write
 RATE = 9337
 PAYMENTS = "expected_payment tail_payment worst_payment"
 STRETCHED = "resource_id,season,cso_mw,scarce_hours,balancing_ratio"
+# In the transition's first year WIND may sell 75 MW, since all its 100 MW are qualified.
+TRANSITION = "transition_year = 1"
 
 
-def windy(folder, *plans, **changes):
+def windy(folder, *plans, study="", **changes):
     """Two hours of July are short in every year, and WIND gives 25 MW in them."""
-    return settled(folder, **tables(**changes), planned_obligations=list(plans))
+    return settled(folder, study, **tables(**changes), planned_obligations=list(plans))
+
+
+@pytest.mark.parametrize(
+    ("study", "asked_mw", "cso_mw", "note"),
+    [
+        ("", 50, 25, "above_sellable"),
+        (TRANSITION, 80, 75, "above_sellable"),
+        ("", 0.099, 0, "below_minimum"),
+        ("[market]\nminimum_mw = 30", "", 0, "below_minimum"),
+    ],
+)
+def test_no_plan_is_paid_for_what_cannot_be_sold(tmp_path, study, asked_mw, cso_mw, note):
+    run = windy(tmp_path, f"WIND,summer,{asked_mw},3000,20000", study=study)
+
+    assert run.cells("exposure", "cso_mw base_payment") == (cso_mw, 6 * cso_mw * 3000)
+    assert note in note_names(run.row("exposure"))
+
+
+def test_without_an_mric_a_plan_is_held_to_its_capability(tmp_path):
+    run = windy(tmp_path, "WIND,winter,500,3000,20000")
+
+    assert run.cells("exposure", "sellable_mw cso_mw expected_net") == (None, 100, None)
+    assert {"no_sellable", "above_sellable"} <= note_names(run.row("exposure"))
 
 
 def test_an_obligation_above_what_it_provides_is_expected_to_cost(tmp_path):
-    run = windy(tmp_path, "WIND,summer,40,3000,20000")
+    run = windy(tmp_path, "WIND,summer,40,3000,20000", study=TRANSITION)
 
     assert run.cells("exposure", "scarce_hours expected_acp_mw base_payment") == (2, 25, 6 * 40 * 3000)
     # May has its monthly limit, and June to October the annual one of the next period.
@@ -42,9 +67,9 @@ def test_without_an_obligation_it_can_only_gain(tmp_path):
 
 
 def test_the_scarce_hours_and_the_ratio_can_be_given_and_the_stop_loss_holds(tmp_path):
-    run = windy(tmp_path, STRETCHED, "WIND,summer,100,10,0.75")
+    run = windy(tmp_path, STRETCHED, "WIND,summer,72,10,0.75", study=TRANSITION)
 
-    assert run.cells("exposure", "expected_uncapped expected_payment") == (10 * (25 - 75) * RATE, -100 * 12_761)
+    assert run.cells("exposure", "expected_uncapped expected_payment") == (10 * (25 - 54) * RATE, -72 * 12_761)
 
 
 def test_the_expectation_is_what_settling_those_hours_would_pay(tmp_path):
@@ -52,6 +77,7 @@ def test_the_expectation_is_what_settling_those_hours_would_pay(tmp_path):
     run = windy(
         tmp_path,
         "WIND,summer,60,2590,12761",
+        study=TRANSITION,
         obligations=["WIND,2026-07,60,2590,12761"],
         scarcity=[f",{time},900,100,1000" for time in times],
         capacity_provided=[f"WIND,{time},25" for time in times],
@@ -66,21 +92,21 @@ def test_a_units_own_outages_count_in_the_shortages_that_they_cause(tmp_path):
         tmp_path,
         units=["unit_id,kind,capacity_mw,forced_outage_rate", "BIG,thermal,100,0.1"],
         study_load=[f"{DAY} 16:00,50"],
-        planned_obligations=["BIG,summer,80,,"],
+        planned_obligations=["BIG,summer,60,,"],
     )
-    (folder / "study.toml").write_text("as_of = 2026-05-01\ncalibrate = false\nsamples = 4000")
+    (folder / "study.toml").write_text("as_of = 2026-05-01\ncalibrate = false\nsamples = 4000\ntransition_year = 1")
 
     row = settle(read_case(folder)).frame("exposure").iloc[0]
 
-    assert abs(row.expected_payment - 0.1 * -80 * RATE) < 4 * row.expected_se < 0.3 * 0.1 * 80 * RATE
-    assert (row.expected_acp_mw, row.tail_hours, row.tail_payment) == (0, 1, -80 * RATE)
+    assert abs(row.expected_payment - 0.1 * -60 * RATE) < 4 * row.expected_se < 0.3 * 0.1 * 60 * RATE
+    assert (row.expected_acp_mw, row.tail_hours, row.tail_payment) == (0, 1, -60 * RATE)
 
 
 def test_an_adcr_provides_its_profile_in_the_short_hours(tmp_path):
     """It offers 4, 4, 2 and 1 MW, and the last two hours are short."""
     start = f"{DAY} 14:00"
     active = {
-        "resources": ["R,P,adcr"],
+        "resources": ["resource_id,participant_id,kind,summer_qc_mw", "R,P,adcr,4"],
         "drrs": ["D,2020-01-01,R"],
         "dras": ["A,2020-01-01,D"],
         "offers": series("D", start, [4, 4, 2, 1]),
@@ -89,7 +115,7 @@ def test_an_adcr_provides_its_profile_in_the_short_hours(tmp_path):
         "system_load": [f"{start},100"],
     }
 
-    run = windy(tmp_path, "R,summer,2,,", **active)
+    run = windy(tmp_path, "R,summer,2,,", study=TRANSITION, **active)
 
     assert run.cells("exposure", "participant_id expected_acp_mw") == ("P", 1.62)
     assert run.row("exposure")["expected_payment"] == round((3 * 1.08 - 4) * RATE, 2)
@@ -105,10 +131,10 @@ def test_under_the_old_rule_ee_is_at_risk_in_its_own_peak_hours(tmp_path, kind, 
     study = "[summer]\npeak_forecast_mw = 140\n[settlement]\nscore_ee = true"
     case = tables(**passive(10)) | {"resources": [f"EE,P,{kind}"]}
 
-    run = settled(tmp_path, study, **case, planned_obligations=["EE,summer,12,3000,30000"])
+    run = settled(tmp_path, study, **case, planned_obligations=["EE,summer,10,3000,30000"])
 
-    assert run.cells("exposure", "scarce_hours expected_acp_mw tail_payment") == (hours, 10.8, hours * -12 * RATE)
-    assert run.row("exposure")["expected_payment"] == round(hours * -1.2 * RATE, 2)
+    assert run.cells("exposure", "scarce_hours expected_acp_mw tail_payment") == (hours, 10.8, hours * -10 * RATE)
+    assert run.row("exposure")["expected_payment"] == round(hours * 0.8 * RATE, 2)
 
 
 def test_dg_provides_its_mric_and_ee_beside_it_adds_nothing(tmp_path):

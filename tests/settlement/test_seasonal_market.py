@@ -90,7 +90,7 @@ def test_a_study_may_set_the_rule(tmp_path, month, rule, limit):
     ],
 )
 def test_exposure_takes_the_limit_of_its_delivery_season(tmp_path, as_of, season, worst):
-    folder = write(tmp_path, **tables(), planned_obligations=[f"WIND,{season},100,9551,17728"])
+    folder = write(tmp_path, **tables(), planned_obligations=[f"FIRM,{season},100,9551,17728"])
     (folder / "study.toml").write_text(f"as_of = {as_of}\ncalibrate = false\nsamples = 4")
 
     row = settle(read_case(folder)).frame("exposure").iloc[0]

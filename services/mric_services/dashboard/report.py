@@ -11,13 +11,14 @@ from pathlib import Path
 
 import msgspec
 
-from mric.common.calendar import SEASONS
+from mric.common.calendar import PEAK_KINDS, SEASONS
 from mric.common.faults import BadInput, Fault
 from mric.common.progress import Progress, silent
 from mric.explain.advice import advise
 from mric.explain.dispatches import dispatches
 from mric.explain.explanation import explain
 from mric.explain.fleet import fleet_analyses
+from mric.explain.obligation import Question, obligations
 from mric.graph.step import StepContext
 from mric.registry.membership_steps import Viewer
 from mric.settlement.pay_for_performance.stop_loss import headroom
@@ -60,6 +61,8 @@ def is_report(path: Path) -> bool:
 
 def _answers(context: StepContext, resource_id: str, kind: str, own: str | None) -> dict[str, object]:
     answers = {"explanation": explain(context, resource_id, own), "advice": advise(context, resource_id, own)}
+    if kind in (ADCR, *PEAK_KINDS):  # a market's units are too many
+        answers["obligation"] = obligations(context, [resource_id], Question(), own)
     if kind != ADCR:
         return answers
     latest = {name: dispatches(context, resource_id, own, season=name, limit=LATEST_DISPATCHES) for name in SEASONS}

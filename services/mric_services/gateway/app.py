@@ -22,7 +22,17 @@ from mric_services.gateway.auth.jwts import find_provider
 from mric_services.gateway.context import Gateway
 from mric_services.gateway.errors import Refusal, add_error_handlers
 from mric_services.gateway.result_rows import XLSX
-from mric_services.gateway.routes import events, explanations, pages, planning, portfolio, results, snapshots, tokens
+from mric_services.gateway.routes import (
+    events,
+    explanations,
+    obligations,
+    pages,
+    planning,
+    portfolio,
+    results,
+    snapshots,
+    tokens,
+)
 from mric_services.gateway.streaming import Streams
 from mric_services.kafka.admin import prepare_topics
 from mric_services.operator.probes import probe_routes
@@ -65,6 +75,7 @@ def create_app(settings: Settings) -> FastAPI:
         explanations.router,
         portfolio.router,
         planning.router,
+        obligations.router,
         snapshots.router,
         explanations.history_router,
     ):

@@ -9,9 +9,11 @@ import plotly.graph_objects as go
 from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
+from mric.api.obligation import Obligation
 from mric.api.results import Explanation
 from mric.common.calendar import SEASONS
 from mric.common.faults import quote
+from mric.explain.net_chart import LINES
 from mric.tables.settlement import ITEMS
 
 MOST_BARS = 30
@@ -20,16 +22,26 @@ _SEASON_COLORS = dict(zip(SEASONS, (_ORANGE, _BLUE), strict=True))
 
 
 def plot_mric(accreditation: pd.DataFrame, *, most: int = MOST_BARS) -> go.Figure:
-    """Draws the MRIC of the `most` largest resources, by season, with one standard error either way."""
+    """Draws the MRIC of the `most` largest resources, by season, with its likely range or else its sampling error."""
     _require(accreditation, "accreditation", "resource_id", "season", "mric_mw", "mric_se_mw")
     sizes = accreditation.groupby("resource_id")["mric_mw"].max()
-    figure, shown = _room_for_bars("MRIC, with its standard error", sizes, most, accreditation["mric_mw"])
+    has_range = "mric_low_mw" in accreditation and accreditation["mric_low_mw"].notna().any()
+    title = f"MRIC, with its {'likely range' if has_range else 'standard error'}"
+    figure, shown = _room_for_bars(title, sizes, most, accreditation["mric_mw"])
     for season, rows in accreditation[accreditation["resource_id"].isin(shown)].groupby("season"):
+        above = rows["mric_high_mw"] - rows["mric_mw"] if has_range else rows["mric_se_mw"]
+        below = rows["mric_mw"] - rows["mric_low_mw"] if has_range else above
         figure.add_bar(
             name=_plain(season),
             y=[*map(_plain, rows["resource_id"])],
             x=_numbers(rows["mric_mw"]),
-            error_x={"array": _numbers(rows["mric_se_mw"]), "color": "black", "thickness": 1, "width": 2},
+            error_x={
+                "array": _numbers(above),
+                "arrayminus": _numbers(below),
+                "color": "black",
+                "thickness": 1,
+                "width": 2,
+            },
             orientation="h",
             marker_color=_SEASON_COLORS.get(str(season)),
         )
@@ -85,6 +97,22 @@ def plot_waterfall(explanation: Explanation) -> go.Figure:
         figure.add_trace(steps, row=1, col=column)
     figure.update_layout(showlegend=False, yaxis_title="MW")
     return _styled(figure, f"{_plain(explanation.resource_id)}: from MCap to MRIC")
+
+
+def plot_obligation(obligation: Obligation) -> go.Figure:
+    """Draws net dollars against the size of an obligation in each season, and marks the recommended one."""
+    advice = obligation.advice.to_dict("records")
+    titles = [row["season"].title() + (": undefined" if pd.isna(row["cso_mw"]) else "") for row in advice]
+    figure = make_subplots(cols=len(advice), shared_yaxes=True, subplot_titles=titles, horizontal_spacing=0.04)
+    for column, best in enumerate(advice, start=1):
+        curve = obligation.curve[obligation.curve["season"] == best["season"]]
+        sizes = [11 if size_mw == best["cso_mw"] else 0 for size_mw in curve["cso_mw"]]
+        for name, (label, color) in LINES.items():
+            looks = {"line_color": color, "marker_size": sizes, "legendgroup": name, "showlegend": column == 1}
+            points = {"x": _numbers(curve["cso_mw"]), "y": _numbers(curve[name]), "mode": "lines+markers"}
+            figure.add_scatter(name=label, **points, **looks, row=1, col=column)
+    figure.update_xaxes(title="Obligation, MW").update_layout(yaxis_title="Net dollars for the season")
+    return _styled(figure, f"{_plain(advice[0]['resource_id'])}: the dots mark the recommended obligation")
 
 
 def plot_payments(statements: pd.DataFrame, *, most: int = MOST_BARS) -> go.Figure:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mric import checks
 from mric.api.frames import Part, Shown, fault_frame, frame_of, table_frame
+from mric.api.obligation import Obligation, question_of
 from mric.api.portfolio import Meters, Prospect, Values, reads_of
 from mric.checks.places import Check
 from mric.common.faults import BadInput, Fault, counted, quote, suggest
@@ -17,6 +18,8 @@ from mric.explain import model
 from mric.explain.advice import advise
 from mric.explain.customers import statements, write_statements
 from mric.explain.explanation import explain
+from mric.explain.obligation import obligations
+from mric.explain.obligation_pages import one_page, write_page
 from mric.explain.values import values
 from mric.files.frames import read_frames, refuse_errors
 from mric.files.rows import records_of
@@ -225,6 +228,15 @@ class Accreditation(_Tables):
     def value(self, price: float, *, winter_price: float | None = None, today_price: float | None = None) -> Values:
         """Returns what each demand resource, asset and measure is worth a year. Prices are in $/MW-month."""
         return Values(self._ask(lambda context: values(context, Prices(price, winter_price, today_price))))
+
+    def obligation(self, resource_id: str, **terms: float | None) -> Obligation:
+        """Recommends how much obligation to take. `terms` are options of `mric obligation`, such as `loss_limit`."""
+        return Obligation(self._ask(lambda context: obligations(context, [str(resource_id)], question_of(terms))))
+
+    def write_one_page(self, path: Path | str, *resource_ids: str, **terms: float | None) -> None:
+        """Writes the same page as `mric one-page`, of some resources or else of every demand resource."""
+        page = self._ask(lambda context: one_page(context, [*map(str, resource_ids)], question_of(terms)))
+        write_page(Path(path), page)
 
     def write_customer_statements(
         self,

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from mric.common.calendar import SEASONS
 from mric.common.faults import Fault, quote, suggest_id
 from mric.common.notes.simulation import BUILT_IN_SYSTEM
+from mric.explain.markup import document, paragraph, table
 from mric.explain.values import ASSET, MEASURE, Site, demand_resources, site_rows, sites_of
 from mric.files.swap import replacing_files
 from mric.files.writer import check_results_folder
@@ -31,7 +32,6 @@ from mric.tables.schema import ResultRow
 
 CUSTOMER = "customer"
 FOLDER = "customers"
-POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 _FILE_NAME = re.compile(rf"(.+)_(?:{CUSTOMER}|{ASSET}|{MEASURE})_.+\.html")
 _STYLE = (
@@ -88,32 +88,16 @@ class Statement:
         return f"{in_file_name(self.participant_id)}_{self.kind}_{in_file_name(self.id)}.html"
 
     def page(self) -> str:
-        title = escape(f"Capacity statement for {self.id}")
         parts = [
-            _paragraph(f"From {self.participant_id}, as of {self.as_of}."),
-            *("<h2>Accredited capacity</h2>", _paragraph(_INTRODUCTION), _capacity(self.lines)),
+            paragraph(f"From {self.participant_id}, as of {self.as_of}."),
+            *("<h2>Accredited capacity</h2>", paragraph(_INTRODUCTION), _capacity(self.lines)),
             *(_dollars(self.lines, self.prices) if self.prices else ()),
             "<h2>How it is worked out</h2>",
-            *(_paragraph(_RULES[rule]) for rule in dict.fromkeys(line.rule for line in self.lines)),
+            *(paragraph(_RULES[rule]) for rule in dict.fromkeys(line.rule for line in self.lines)),
             *_baselines(self.lines),
             *_notes(self.lines),
         ]
-        head = f'<meta charset="utf-8">\n<meta http-equiv="Content-Security-Policy" content="{POLICY}">\n'
-        head += f'<meta name="viewport" content="width=device-width">\n<title>{title}</title>\n<style>{_STYLE}</style>'
-        body = "\n".join([f"<h1>{title}</h1>", *parts, f"<footer>{_paragraph(_FOOTER)}</footer>"])
-        return f'<!doctype html>\n<html lang="en">\n<head>\n{head}\n</head>\n<body>\n{body}\n</body>\n</html>\n'
-
-
-def _paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
-
-
-def _table(heads: Sequence[str], rows: Sequence[Sequence[str]], total: Sequence[str] = ()) -> str:
-    def line(cells: Iterable[str], tag: str = "td") -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
-
-    foot = f"<tfoot>{line(['Total', *total])}</tfoot>" if total and len(rows) > 1 else ""
-    return f"<table>\n<thead>{line(heads, 'th')}</thead>\n<tbody>\n{''.join(map(line, rows))}</tbody>\n{foot}</table>"
+        return document(f"Capacity statement for {self.id}", [*parts, f"<footer>{paragraph(_FOOTER)}</footer>"], _STYLE)
 
 
 def _kw(mw: float | None) -> str:
@@ -130,7 +114,7 @@ def _capacity(lines: Sequence[Line]) -> str:
     figures = [[mw for each in line.site.seasons for mw in (each.mcap_mw, each.mric_mw)] for line in lines]
     totals_mw = [None if None in column else sum(column) for column in zip(*figures, strict=True)]
     rows = [[line.site.id, *map(_kw, own)] for line, own in zip(lines, figures, strict=True)]
-    return _table(["Site or measure", *heads], rows, [*map(_kw, totals_mw)])
+    return table(["Site or measure", *heads], rows, [*map(_kw, totals_mw)])
 
 
 def _dollars(lines: Sequence[Line], prices: Prices) -> list[str]:
@@ -141,7 +125,7 @@ def _dollars(lines: Sequence[Line], prices: Prices) -> list[str]:
     figures = [[(line.value or {})[name] for name in _DOLLARS] for line in lines]
     rows = [[line.site.id, *map(_usd, own)] for line, own in zip(lines, figures, strict=True)]
     totals = [_usd(total_dollars(*column)) for column in zip(*figures, strict=True)]
-    return ["<h2>Value a year</h2>", _paragraph(text), _table(["Site or measure", *_DOLLARS.values()], rows, totals)]
+    return ["<h2>Value a year</h2>", paragraph(text), table(["Site or measure", *_DOLLARS.values()], rows, totals)]
 
 
 def _baselines(lines: Sequence[Line]) -> list[str]:
@@ -156,7 +140,7 @@ def _baselines(lines: Sequence[Line]) -> list[str]:
         f"estimate compares with the meter from {TRIAL_START_HOUR}:00 to {TRIAL_END_HOUR}:00, on days with no dispatch."
     )
     heads = ["Site", "Season", "Days", "Mean load, kW", "Baseline less meter, kW", "Typical error, kW"]
-    return ["<h2>Baseline</h2>", _paragraph(text), _table(heads, rows)] if rows else []
+    return ["<h2>Baseline</h2>", paragraph(text), table(heads, rows)] if rows else []
 
 
 def _notes(lines: Sequence[Line]) -> list[str]:

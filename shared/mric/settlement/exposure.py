@@ -16,7 +16,7 @@ from mric.common import clock
 from mric.common.arrays import Bools, Floats, Ints
 from mric.common.losses import with_losses
 from mric.common.notes import Note
-from mric.common.notes.settlement import NO_AUCTION_PRICES, REPORTED_PRICE
+from mric.common.notes.settlement import ABOVE_SELLABLE, BELOW_LEAST_SALE, NO_AUCTION_PRICES, REPORTED_PRICE
 from mric.common.rounding import ZERO, cents, exact, total, total_or_none
 from mric.market.prices import CLEARING_PRICES, STARTING_PRICES
 from mric.settlement.pay_for_performance import stop_loss
@@ -49,6 +49,7 @@ class Exposure(NamedTuple):
     tail_payment: Decimal | None = None
     worst_payment: Decimal | None = None
     break_even_hours: Decimal | None = None
+    sellable_mw: float | None = None
 
     @property
     def expected_net(self) -> Decimal | None:
@@ -60,6 +61,17 @@ class Exposure(NamedTuple):
 
     def with_notes(self, *notes: Note) -> "Exposure":
         return self._replace(notes=(*self.notes, *notes))
+
+
+def sold_mw(asked_mw: float | None, sellable_mw: float, minimum_mw: float) -> tuple[float, list[Note]]:
+    """Returns how much of an obligation can be taken: at most `sellable_mw`, and nothing under the least sale.
+
+    Without `asked_mw`, it is all that can. Resource Qualification Process, slide 11.
+    """
+    most_mw = max(sellable_mw, 0.0)
+    mw = most_mw if asked_mw is None else min(asked_mw, most_mw)
+    why = [ABOVE_SELLABLE(asked=asked_mw)] if asked_mw is not None and asked_mw > most_mw else []
+    return (0.0, [*why, BELOW_LEAST_SALE(kw=minimum_mw * 1000)]) if 0 < mw < minimum_mw else (mw, why)
 
 
 def planned_terms(

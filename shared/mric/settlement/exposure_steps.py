@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mric.accreditation.steps import accreditation, simulation
+from mric.accreditation.steps import accreditation, accreditation_row, loss_factor_of, simulation
 from mric.active.profiles import adcr_supply_mw
 from mric.active.steps import adcr_profiles
 from mric.common import calendar, clock
 from mric.common.arrays import Ints, look_up
+from mric.common.losses import with_losses
 from mric.common.notes import NO_STUDY_LOAD, Note
 from mric.common.notes import settlement as notes
 from mric.common.rounding import ZERO, exact
@@ -42,22 +43,32 @@ def exposures(context: StepContext, resource_id: str) -> list[Exposure]:
     return [_exposure_of(context, plan) for plan in sorted(plans, key=lambda plan: (plan.season, plan.plan))]
 
 
+def rules_by_month(context: StepContext, delivery: calendar.SeasonYear) -> RulesByMonth:
+    rulebook = rulebook_of(context)
+    return {month: rulebook.on(first_day(month)) for month in months_of(delivery.hours * clock.HOUR_SECONDS)}
+
+
 def _exposure_of(context: StepContext, plan: PlannedObligation) -> Exposure:
     """Fills in a row as far as the case allows, with a note that says why the rest is undefined."""
     name, study, rulebook = plan.resource_id, context.study(), rulebook_of(context)
     row = Exposure(plan.season, plan.plan, owner_of(context, name).participant_id, plan.balancing_ratio)
     row = row.with_notes(*estimate_notes(context))
     if (subject := resource_or_unit(context, name)) is None:
-        return row._replace(cso_mw=plan.cso_mw).with_notes(notes.UNKNOWN_RESOURCE)
-    run, accredited = context.value(simulation, plan.season), context.value(accreditation, name).rows
-    sellable_mw = next((each["sellable_mw"] for each in accredited if each["season"] == plan.season), None)
-    cso_mw = sellable_mw if plan.cso_mw is None else plan.cso_mw
-    row = row._replace(simulation_id=run.simulation_id if run else None, cso_mw=cso_mw)
-    if cso_mw is None:
-        return row.with_notes(notes.NO_SEASON_MRIC if run else NO_STUDY_LOAD)
+        return row.with_notes(notes.UNKNOWN_RESOURCE)
+    run, accredited = context.value(simulation, plan.season), accreditation_row(context, name, plan.season)
+    assert accredited is not None
+    most_mw = accredited["sellable_mw"]
+    row = row._replace(simulation_id=run.simulation_id if run else None, sellable_mw=most_mw)
+    if most_mw is None:
+        if plan.cso_mw is None or accredited["mcap_mw"] is None:
+            return row.with_notes(notes.NO_SEASON_MRIC if run else NO_STUDY_LOAD)
+        most_mw = max(with_losses(accredited["mcap_mw"], loss_factor_of(context, subject)), accredited["qc_mw"] or 0.0)
+        row = row.with_notes(notes.SELLABLE_UNKNOWN)
+    cso_mw, size_notes = exposure.sold_mw(plan.cso_mw, most_mw, study.market.minimum_mw)
+    row = row._replace(cso_mw=cso_mw).with_notes(*size_notes)
 
     delivery = calendar.delivery_season(plan.season, study.as_of)
-    rules = {month: rulebook.on(first_day(month)) for month in months_of(delivery.hours * clock.HOUR_SECONDS)}
+    rules = rules_by_month(context, delivery)
     terms, price_notes = exposure.planned_terms(plan, cso_mw, study.market.starting_price, delivery.year)
     row = row._replace(base_payment=base_payment(terms) * len(rules) if terms else None)
     row = row.with_notes(*price_notes, *rulebook.rate_notes(delivery.last_day))
@@ -77,7 +88,7 @@ def _exposure_of(context: StepContext, plan: PlannedObligation) -> Exposure:
         return row.with_notes(NO_STUDY_LOAD)
     outlook = exposure.NO_SCARCITY
     if len(hours := run.outcome.risk.short_hours):
-        if isinstance(supply := _supply(context, plan, subject, hours, rules), Note):
+        if isinstance(supply := supply_in(context, subject, plan.season, hours, rules), Note):
             return row.with_notes(supply)
         outlook = exposure.scarcity_outlook(run.outcome, plan.scarce_hours, supply)
     elif plan.scarce_hours:
@@ -86,11 +97,11 @@ def _exposure_of(context: StepContext, plan: PlannedObligation) -> Exposure:
     return exposure.with_expected_payments(row, outlook, terms, rules, rates)
 
 
-def _supply(
-    context: StepContext, plan: PlannedObligation, subject: Resource | Unit, hours: Ints, rules: RulesByMonth
+def supply_in(
+    context: StepContext, subject: Resource | Unit, season: str, hours: Ints, rules: RulesByMonth
 ) -> Supply | Note:
     """Returns what is provided in these hours: an ADCR's profile, the MRIC of DG or a unit, and EE's DRV."""
-    name, season, loss_factor = plan.resource_id, plan.season, rules[min(rules)].capacity_loss_factor
+    name, loss_factor = subject.key, rules[min(rules)].capacity_loss_factor
     if isinstance(subject, Resource) and subject.kind == ADCR:
         acp_mw = adcr_supply_mw(adcr_profiles(context, name, season).values(), hours, loss_factor)
         return Supply(acp_mw, 0.0, np.ones(len(hours), bool))

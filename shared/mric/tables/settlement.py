@@ -127,7 +127,9 @@ class PlannedObligation(Row, table="planned_obligations", service="settlement", 
     resource_id: str = column(ID, "A demand resource or a unit.", key=True)
     season: str = column(Choice(SEASONS), "The season.", key=True)
     plan: str = column(ID, "Tells a resource's alternatives apart.", key=True, default="1")
-    cso_mw: float | None = column(AMOUNT, "The obligation; by default its `sellable_mw`.", default=None)
+    cso_mw: float | None = column(
+        AMOUNT, "The obligation: at most its `sellable_mw`, which is the default.", default=None
+    )
     clearing_price: float | None = column(AMOUNT, "By default as reported for Rest-of-Pool.", default=None)
     starting_price: float | None = column(AMOUNT, "By default that of `[market]`, or as reported.", default=None)
     balancing_ratio: float = column(Number(0, 2), "In every scarce hour.", default=1.0)
@@ -464,4 +466,5 @@ EXPOSURE = RecordTable("exposure", readers=Owned("resource_id", NAMED)).holds(
     _money("worst_net", "Base payment and worst payment."),
     value_column("break_even_hours", "The scarce hours of providing nothing that cost the base payment."),
     *(NOTES, SIMULATION_ID),
+    value_column("sellable_mw", "What it may sell. `cso_mw` is held to that."),
 )

@@ -87,7 +87,8 @@ def test_every_item_equals_the_batch_result_and_so_do_the_documents(system, ever
 
     system.post("units", {"unit_id": "WIND", "kind": "intermittent", "capacity_mw": 80, "profile_id": "wind"})
     system.catch_up()
-    assert system.rows("exposure")[0]["expected_payment"] == 2 * (20 - 40) * 9337
+    (plan,) = system.rows("exposure")
+    assert (plan["sellable_mw"], plan["cso_mw"], plan["tail_payment"]) == (20, 20, -20 * 12_761)
 
 
 def test_an_events_cost_shows_while_it_lasts_and_follows_late_trades_and_withdrawals(system, tmp_path):

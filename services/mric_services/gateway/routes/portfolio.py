@@ -8,7 +8,8 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from mric.common.faults import BadInput, Fault, quote
-from mric.explain.customers import POLICY, statements
+from mric.explain.customers import statements
+from mric.explain.markup import POLICY
 from mric.explain.values import Values, values
 from mric.files.records import decode_json
 from mric.files.series import Series
@@ -32,7 +33,7 @@ WinterPrice = Annotated[float | None, Query(description="Winter's, if different.
 TodayPrice = Annotated[float | None, Query(description="That of qualified capacity today, if different.")]
 
 
-def _whose(caller: Caller, participant_id: str | None) -> str | None:
+def whose_of(caller: Caller, participant_id: str | None) -> str | None:
     if participant_id is not None and not caller.sees_participant(participant_id):
         raise HTTPException(403, "A participant may ask only of its own sites and measures")
     return caller.participant_id or participant_id
@@ -49,7 +50,7 @@ async def get_values(
     participant_id: Whose = None,
 ) -> Response:
     """Returns dollars a year for each demand resource, asset and measure: today, in the transition, and by MRIC."""
-    prices, whose = Prices(price, winter_price, today_price), _whose(caller, participant_id)
+    prices, whose = Prices(price, winter_price, today_price), whose_of(caller, participant_id)
     return await gateway.slow_queries.answer(request, lambda context: values(context, prices, whose))
 
 
@@ -67,7 +68,7 @@ async def get_customer_statement(
     participant_id: Whose = None,
 ) -> Response:
     """Returns one customer's statement, as a page that shows nothing of any other."""
-    prices, whose = optional_prices(price, winter_price, today_price), _whose(caller, participant_id)
+    prices, whose = optional_prices(price, winter_price, today_price), whose_of(caller, participant_id)
 
     def page(context: TracedRedisContext) -> Response:
         first, *others = statements(context, prices, whose, customer_id)

@@ -107,10 +107,30 @@ SCARCITY_IS_SHORTAGE = _exposure.note(
 UNKNOWN_RESOURCE = _exposure.note(
     "unknown_resource", "it is not in resources or units, so nothing says what it would provide"
 )
+ABOVE_SELLABLE = _exposure.template("above_sellable", "{asked:g} MW is more than it may sell, so it is held to that")
+BELOW_LEAST_SALE = _exposure.template("below_minimum", "the least that can be sold is {kw:g} kW, so nothing is")
+SELLABLE_UNKNOWN = _exposure.note(
+    "no_sellable", "what it may sell is unknown, so the plan is held only to its capability, and may be too large"
+)
+
+_obligation = NoteGroup("The recommended obligation")
+ALL_OR_NOTHING = _obligation.note(
+    "all_or_nothing", "it is taken to provide all of its capacity or none, with its MRIC as the mean"
+)
+EE_SOLD_FIRST = _obligation.template(
+    "ee_sold_first", "the first {mw:.3f} MW are EE's, which has no score if the obligation gives them as ee_cso_mw"
+)
+OWN_EVENTS = _obligation.template("own_record", "it is taken to deliver as in one of its {count} dispatch events")
+OWN_HOURS = _obligation.template("own_record", "its DG is taken to run as in one of its {count} highest-load hours")
+PRICE_IN_KW = _obligation.note("low_price", "the clearing price is so low that it may be in $/kW-month, not $/MW-month")
+UNPROVEN = _obligation.note(
+    "unproven", "its record is too short to tell its risk, so it is taken to provide nothing half the time"
+)
 
 GROUPS = (
     _capacity,
     _energy,
     _compliance,
     _exposure,
+    _obligation,
 )

@@ -6,6 +6,7 @@ import { advice } from "../resource/advice.js";
 import { dispatches } from "../resource/dispatches.js";
 import { BEHIND_A_RESOURCE, explanation } from "../resource/explained.js";
 import { history } from "../resource/history.js";
+import { obligation } from "../resource/obligation.js";
 import { profile } from "../resource/profile.js";
 import { range, rangeTile } from "../resource/range.js";
 import { steps } from "../resource/steps.js";
@@ -62,7 +63,7 @@ function build(view) {
   const { isLive } = view.source;
   const form = isLive ? whatIf(view) : null;
   return [
-    ...[headline(view), waterfall(view), profile(view), range(view), weather(view), advice(view, form?.tryOut), form?.element],
+    ...[headline(view), waterfall(view), profile(view), range(view), weather(view), advice(view, form?.tryOut), form?.element, obligation(view)],
     ...[dispatches(view), components(view), isLive && history(view), steps(view)],
   ];
 }

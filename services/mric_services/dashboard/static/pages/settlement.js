@@ -2,19 +2,21 @@
 
 import { fill, h } from "../dom.js";
 import { count, dollars, monthName, percent } from "../format.js";
-import { remember } from "../routes.js";
 import { distinct, groups, sum } from "../totals.js";
 import { positions, rowsLayout } from "../widgets/bars.js";
 import { Chart, colour, hover } from "../widgets/chart.js";
+import { Picker } from "../widgets/choices.js";
 import * as column from "../widgets/columns.js";
-import { field, select, setOptions } from "../widgets/controls.js";
 import { tile } from "../widgets/marks.js";
 import { Panel } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
 
 const MOST_BARS = 10;
-const TABLES = ["statements", "performance_payments"];
-const ID = column.text("resource_id", "Resource");
+const TABLES = ["statements", "performance_payments", "exposure"];
+const ALL_PARTICIPANTS = "All participants";
+/** The page says once whose rows it shows, and a file has to say it in each. */
+const withOwner = (first) => ({ ...first, fields: ["participant_id", ...first.fields] });
+const ID = withOwner(column.text("resource_id", "Resource"));
 const used = (key, label) => column.share(key, label, (share) => (share >= 0.8 ? "bad" : "accent"));
 // The columns named annual hold the seasonal limit in a month that has one.
 const isSeasonal = (row) => /^(summer|winter) /.test(row.stop_loss_period ?? "");
@@ -33,12 +35,12 @@ const PAYMENTS = [
   column.remarks(),
 ];
 const ITEMS = [
-  ...[column.named("item", "Item"), column.money("initial", "Initial"), { ...column.money("resettlement", "Resettled"), isMain: true }],
+  ...[withOwner(column.named("item", "Item")), column.money("initial", "Initial"), { ...column.money("resettlement", "Resettled"), isMain: true }],
   ...[column.money("difference", "Difference"), { ...column.whole("undefined_lines", "Lines without an amount"), isWanted: (row) => row.undefined_lines }],
   column.remarks(),
 ];
 const EXPOSURE = [
-  ...[column.resource(), column.named("season", "Season"), column.text("plan", "Plan"), column.amount("cso_mw", "CSO", "MW")],
+  ...[withOwner(column.resource()), column.named("season", "Season"), column.text("plan", "Plan"), column.amount("cso_mw", "CSO", "MW")],
   ...[column.money("base_payment", "Base"), column.money("expected_payment", "Expected"), column.money("tail_payment", "A bad year")],
   ...[column.money("worst_payment", "At the stop-loss"), column.amount("break_even_hours", "Break-even", "hours", 1), column.remarks()],
 ];
@@ -56,9 +58,9 @@ const headroomBars = (rows) => ({ isNarrow }) => {
   return { traces, layout: { ...rowsLayout(rows.map((row) => row.resource_id), isNarrow), shapes: [limit], xaxis } };
 };
 
-const itemTotals = (lines) =>
+const itemTotals = ({ lines, month, whose }) =>
   groups(lines, (line) => line.item).map(([item, some]) => ({
-    item,
+    ...{ participant_id: whose, month, item },
     ...Object.fromEntries(["initial", "resettlement", "difference"].map((key) => [key, sum(some, key)])),
     undefined_lines: some.filter((line) => line.resettlement == null).length,
     notes: distinct(some.filter((line) => line.resettlement == null), "notes").filter(Boolean).join("; ") || null,
@@ -72,64 +74,57 @@ const capacityTiles = (payments) => [
 ];
 
 function build(view) {
-  const chosen = { month: "", participant: "", ...view.parameters };
-  const choose = (name) => (event) => {
-    chosen[name] = event.target.value;
-    remember({ [name]: chosen[name] });
-    view.refresh();
-  };
-  const [months, participants] = [select([], choose("month")), select([], choose("participant"))];
+  const [months, participants] = [new Picker("month", "Month", () => view.refresh()), new Picker("participant", "Participant", () => view.refresh())];
 
   async function load() {
-    const [lines, payments] = await Promise.all(TABLES.map((name) => view.source.rows(name)));
-    const known = (key) => distinct([...lines, ...payments], key).sort();
-    const [allMonths, owners] = [known("month").reverse(), known("participant_id")];
+    const [lines, payments, plans] = await Promise.all(TABLES.map((name) => view.source.rows(name)));
+    const [allMonths, owners] = [distinct([...lines, ...payments], "month").sort().reverse(), distinct([...lines, ...payments, ...plans], "participant_id").filter(Boolean).sort()];
     // Most of the page is about obligations, so it opens on the latest month that has any.
-    const opening = distinct(payments, "month").sort().at(-1) ?? allMonths[0];
-    const month = allMonths.includes(chosen.month) ? chosen.month : opening;
-    const participant = owners.includes(chosen.participant) ? chosen.participant : "";
-    const isShown = (row) => row.month === month && [row.participant_id, ""].includes(participant);
-    return { allMonths, owners, month, participant, isShown, lines: lines.filter(isShown), payments: payments.filter(isShown) };
+    const month = months.offer(allMonths.map((each) => [each, monthName(each)]), distinct(payments, "month").sort().at(-1)).value;
+    const participant = participants.offer([["", "All"], ...owners.map((owner) => [owner, owner])]).value;
+    const isTheirs = (row) => [row.participant_id, ""].includes(participant);
+    const isShown = (row) => row.month === month && isTheirs(row);
+    const whose = participant || (owners.length === 1 ? owners[0] : ALL_PARTICIPANTS);
+    return { owners, month, whose, isShown, lines: lines.filter(isShown), payments: payments.filter(isShown), plans: plans.filter(isTheirs) };
   }
 
-  const [tiles, whose] = [h("dl.tiles"), field("Participant", participants)];
-  const drawHeadline = ({ allMonths, owners, month, participant, lines, payments }) => {
-    setOptions(months, allMonths.map((each) => [each, monthName(each)]), month);
-    setOptions(participants, [["", "All"], ...owners.map((owner) => [owner, owner])], participant);
-    whose.hidden = owners.length < 2;
+  const tiles = h("dl.tiles");
+  const drawHeadline = ({ owners, month, lines, payments }) => {
+    [months.element.hidden, participants.element.hidden] = [!month, owners.length < 2];
     const lacking = lines.filter((line) => line.resettlement == null).length;
     fill(
       tiles,
-      tile("Net of all items", dollars(sum(lines, "resettlement"), 0), null, "as resettled", lacking > 0 && `, without ${count(lacking, "undefined line")}`),
+      month && tile("Net of all items", dollars(sum(lines, "resettlement"), 0), null, "as resettled", lacking > 0 && `, without ${count(lacking, "undefined line")}`),
       payments.length > 0 && capacityTiles(payments),
     );
   };
-  const nothing = ({ month }) => !month && "Nothing has been settled. That needs obligations and scarcity, or awards and prices.";
-  const headline = new Panel(view, { tables: TABLES, load, draw: drawHeadline, empty: nothing }, h("div.controls", field("Month", months), whose), tiles);
+  const nothing = ({ month, owners }) => !month && owners.length < 2 && "Nothing has been settled. That needs obligations and scarcity, or awards and prices.";
+  const headline = new Panel(view, { tables: TABLES, load, draw: drawHeadline, empty: nothing }, h("div.controls", months.element, participants.element), tiles);
 
-  const listing = (title, about, columns, loadRows, chart) => {
+  const listing = (title, about, columns, rowsOf, chart) => {
     const table = new Table(title, columns);
-    const draw = (rows) => {
-      table.set(rows);
+    const loadRows = async () => {
+      const shown = await load();
+      return { rows: await rowsOf(shown), subjects: columns === EXPOSURE ? [shown.whose] : [shown.month, shown.whose] };
+    };
+    const draw = ({ rows, subjects }) => {
+      Object.assign(table, { subjects }).set(rows);
       if (!chart) return null;
       const charged = rows.filter(nearest).slice(0, MOST_BARS);
       chart.element.hidden = charged.length === 0;
       return chart.set(headroomBars(charged));
     };
-    const tables = columns === EXPOSURE ? ["exposure"] : TABLES;
-    return new Panel(view, { title, about, tables, load: loadRows, draw, empty: (rows) => rows.length === 0 }, chart?.element, table.element).element;
+    return new Panel(view, { title, about, tables: TABLES, load: loadRows, draw, empty: ({ rows }) => rows.length === 0 }, chart?.element, table.element).element;
   };
-  const limited = async () => {
-    const [{ isShown }, { rows }] = await Promise.all([load(), view.source.get("headroom")]);
-    return rows.filter(isShown).sort((first, second) => nearest(second) - nearest(first));
-  };
+  const limited = async ({ isShown }) => (await view.source.get("headroom")).rows.filter(isShown).sort((first, second) => nearest(second) - nearest(first));
   const headroomAbout = "How much more each resource can be charged before its limit, the nearest first. A year runs from June, and a season from May or November.";
+  const plansAbout = "What each may pay or cost in its season, from the simulation. A resource's own page recommends an obligation, and tries any other.";
   return [
     headline.element,
     listing("Stop-loss headroom", headroomAbout, HEADROOM, limited, new Chart(view, "The share of each stop-loss that is used")),
-    listing("Capacity payments", "A share of the pool is undefined until every obligation is known.", PAYMENTS, async () => (await load()).payments),
-    listing("Statement", "Every item, in the initial settlement and in the resettlement.", ITEMS, async () => itemTotals((await load()).lines)),
-    listing("Planned obligations", "What each may pay or cost in its season, from the simulation.", EXPOSURE, () => view.source.rows("exposure")),
+    listing("Capacity payments", "A share of the pool is undefined until every obligation is known.", PAYMENTS, ({ payments }) => payments),
+    listing("Statement", "Every item, in the initial settlement and in the resettlement.", ITEMS, itemTotals),
+    listing("Planned obligations", plansAbout, EXPOSURE, ({ plans }) => plans),
   ];
 }
 

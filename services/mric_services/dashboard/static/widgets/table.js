@@ -31,7 +31,7 @@ function ordered(rows, { key, descending }) {
 /** Sums in the browser leave noise beyond the results' six decimals. */
 const tidy = (value) => (typeof value === "number" ? Number(value.toFixed(6)) : value);
 
-const slug = (name) => name.toLowerCase().replace(/\W+/g, "-");
+const slug = (name) => name.toLowerCase().replace(/[^\p{L}\p{N}_]+/gu, "-");
 
 export class Table {
   #rows = [];
@@ -45,9 +45,10 @@ export class Table {
    * `options`: `sort` ({key, descending}), `pageRows`, `empty` (a sentence), `downloads` (false for none), and `address`:
    * its name in the address, or null for a table that no link can bring back, such as a form's answer.
    * Where its rows are only the first of many, `onsort()` must fetch the first in `chosenOrder`, and `set` them.
+   * `subjects`, such as a month, follow its name in that of a download.
    */
   constructor(name, columns, options = {}) {
-    Object.assign(this, { name, columns, sort: null, pageRows: 12, empty: "No rows.", downloads: true, address: slug(name) }, options);
+    Object.assign(this, { name, columns, sort: null, pageRows: 12, empty: "No rows.", downloads: true, subjects: [], address: slug(name) }, options);
     if (this.address) this.#chosen = { sort: recalled(`${this.address}.sort`), page: recalled(`${this.address}.page`) };
     this.#body.ariaLabel = name;
     const scroller = h("div.scroller", { tabindex: 0, role: "group", "aria-label": name }, this.#body);
@@ -137,7 +138,7 @@ export class Table {
       const period = ["season", "month"].filter((field) => field in this.#rows[0]);
       const fields = [...new Set([...this.columns.flatMap((column) => column.fields), ...period])];
       const lines = this.#sorted.map((row) => fields.map((field) => tidy(row[field])));
-      save(`${slug(this.name)}.${format.toLowerCase()}`, fileOf([fields, ...lines]));
+      save(`${slug([this.name, ...this.subjects].join(" "))}.${format.toLowerCase()}`, fileOf([fields, ...lines]));
     };
     return button(format, download, { class: "quiet", "data-focus": format, "aria-label": `Download ${this.name} as ${format}` });
   }

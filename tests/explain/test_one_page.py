@@ -1,0 +1,59 @@
+"""The finance chief's page says what the tables say."""
+
+import html
+import re
+
+import pytest
+
+import mric
+from mric.explain.advice import advise
+from mric.explain.obligation import Question
+from mric.explain.obligation_pages import one_page
+from mric.files.case import read_case
+from mric.graph.memory import MemoryContext
+from mric.registry.membership_steps import NotFound
+from tests.market.cases import passive, tables
+from tests.settlement.test_obligation import active, prices
+from tests.support.cases import write_case
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    """R's site A delivered 4, 3 and 2 MW, and its other site nothing. A rival has 10 MW of EE."""
+    own = active(4, 3, 2) | passive(10)
+    own["resources"] = ["R,P,adcr", "EE,Q,on_peak"]
+    own["dras"].append("<b>idle,2020-01-01,D")
+    return write_case(tmp_path_factory.mktemp("case"), **tables(**own))
+
+
+def words(page):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page.partition("</head>")[2])).split())
+
+
+def test_it_has_the_range_the_dollars_the_sites_the_obligation_and_the_actions(case):
+    context = MemoryContext(read_case(case))
+
+    page = one_page(context, ["R"], Question(**prices(3000)))
+
+    assert "Accredited in summer 3.24 MW likely 1.99 to 4.49 MW" in words(page)
+    assert "R, summer 3.24 3.24 $58,320" in words(page)
+    assert "A 3.24" in words(page)
+    assert "<b>idle (earns nothing)" in words(page)
+    titles = [item.title for item in advise(context, "R").items]
+    assert [title in words(page) for title in titles] == [at < 3 for at in range(len(titles))] != []
+    assert re.findall(r"<script|<b>idle|https?:", page) == []
+
+
+def test_a_participants_page_has_nothing_of_a_rival(case):
+    context = MemoryContext(read_case(case))
+
+    assert "Accredited in summer 14.04 MW" in words(one_page(context, [], Question(**prices(3000))))
+    assert "Accredited in summer 3.24 MW" in words(one_page(context, [], Question(**prices(3000)), "P"))
+    with pytest.raises(NotFound):
+        one_page(context, ["EE"], Question(), "P")
+
+
+def test_the_library_writes_it(case, tmp_path):
+    mric.load(case).accredit().write_one_page(tmp_path / "page.html", "EE", **prices(3000))
+
+    assert "EE, summer 10.80 10.80 $194,400 $194,400" in words((tmp_path / "page.html").read_text())
