@@ -33,12 +33,12 @@ def words(page):
 def test_it_has_the_range_the_dollars_the_sites_the_obligation_and_the_actions(case):
     context = MemoryContext(read_case(case))
 
-    page = one_page(context, ["R"], Question(**prices(3000)))
+    page = one_page(context, ["R"], Question(**prices(6000)))
 
     assert "Accredited in summer 3.24 MW likely 1.99 to 4.49 MW" in words(page)
-    assert "R, summer 3.24 3.24 $58,320" in words(page)
+    assert "Summer, R 3.24 3.24 $116,640" in words(page)
     assert "A 3.24" in words(page)
-    assert "<b>idle (earns nothing)" in words(page)
+    assert "<b>idle earns nothing" in words(page)
     titles = [item.title for item in advise(context, "R").items]
     assert [title in words(page) for title in titles] == [at < 3 for at in range(len(titles))] != []
     assert re.findall(r"<script|<b>idle|https?:", page) == []
@@ -56,4 +56,4 @@ def test_a_participants_page_has_nothing_of_a_rival(case):
 def test_the_library_writes_it(case, tmp_path):
     mric.load(case).accredit().write_one_page(tmp_path / "page.html", "EE", **prices(3000))
 
-    assert "EE, summer 10.80 10.80 $194,400 $194,400" in words((tmp_path / "page.html").read_text())
+    assert "Summer, EE 10.80 10.80 $194,400 $194,400" in words((tmp_path / "page.html").read_text())

@@ -9,6 +9,7 @@ from mric.active.assumed_steps import assumption_of
 from mric.active.performance import SOURCES, DraPerformance, DrrEvent, dra_mcap_hour, dra_mcap_mw
 from mric.active.profiles import HOURS_IN_PROFILE, NO_OFFER, DrrProfile, OfferedDay, first_pool
 from mric.active.steps import adcr_profiles, donor_shapes, donors, dra_performance, drr_days, drr_history, offered_days
+from mric.active.times_of_day import TIMES_OF_DAY, times_of_day
 from mric.common import clock
 from mric.common.arrays import Floats
 from mric.common.calendar import DAY_TYPES
@@ -23,7 +24,6 @@ from mric.explain.season import (
 )
 from mric.registry.hour_steps import sample_days
 from mric.registry.membership_steps import dras_on
-from mric.shares.delivery import TIMES_OF_DAY, times_of_day
 from mric.tables.registry import Dra, Drr
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from mric.active.performance import MISSING, dra_mcap_mw, hourly_means_mw
 from mric.active.profiles import HOURS_IN_PROFILE
 from mric.active.steps import dispatches_of, dra_performance, dra_reads, drr_history, offers_of
+from mric.active.times_of_day import TIMES_OF_DAY, times_of_day
 from mric.common import clock
 from mric.common.arrays import Floats, bin_means
 from mric.common.calendar import DAY_TYPES, in_season_years, is_business_day, season_years
@@ -22,7 +23,7 @@ from mric.registry.membership_steps import dra_on, dras_on, drrs_of
 from mric.scenarios.action_rows import audit_rows, end_of
 from mric.scenarios.edits import Changes, row_record
 from mric.scenarios.rivals import seen_performance
-from mric.shares.delivery import TIMES_OF_DAY, most_reduction_mw, times_of_day
+from mric.shares.delivery import most_reduction_mw
 from mric.tables.active import PERFORMANCE, StandingOffer
 from mric.tables.registry import Dra, Drr
 

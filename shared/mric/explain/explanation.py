@@ -7,6 +7,7 @@ import numpy as np
 
 from mric.accreditation.steps import loss_factor_of
 from mric.active.profiles import HOURS_IN_PROFILE
+from mric.active.times_of_day import TIMES_OF_DAY, risk_by_time_of_day, times_of_day
 from mric.common import clock
 from mric.common.arrays import Floats, bin_means, look_up
 from mric.common.calendar import DAY_TYPES
@@ -33,7 +34,6 @@ from mric.graph.step import StepContext
 from mric.registry.built_in_steps import estimate_notes
 from mric.registry.hour_steps import look_back_notes
 from mric.registry.membership_steps import Viewer
-from mric.shares.delivery import TIMES_OF_DAY, risk_by_time_of_day, times_of_day
 from mric.tables.accreditation import Unit
 from mric.tables.registry import ADCR, Resource
 from mric.tables.schema import rounded

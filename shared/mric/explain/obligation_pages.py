@@ -1,5 +1,6 @@
 """This module writes the pages of an obligation: its charts and tables, and one page for a finance chief."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -11,7 +12,7 @@ from mric.common.decimals import mw_decimals
 from mric.common.faults import counted
 from mric.explain.advice import advise
 from mric.explain.markup import document, paragraph, table
-from mric.explain.model import AdviceItem, mw
+from mric.explain.model import Advice, AdviceItem, mw
 from mric.explain.net_chart import net_chart
 from mric.explain.obligation import Obligations, Question, obligations, resources_to_advise, whole_dollars
 from mric.explain.values import ASSET, Site, sites_of
@@ -29,7 +30,7 @@ CHARTS_FILE, ONE_PAGE_FILE = "obligation.html", "one_page.html"
 MOST_RESOURCES, MOST_SITES, MOST_WEAK_SITES, ACTIONS = 5, 6, 2, 3
 MOST_ADVISED = 12  # of the largest resources, since advice takes a while
 WEAK_SHARE = 0.5  # of what the other sites earn for their capability
-LONGEST_NAME, LONGEST_ACTION = 32, 190  # so that the page never runs over
+LONGEST_NAME, LONGEST_ACTION = 28, 80  # so that the page never runs over
 NET_COLUMNS = {
     "base_payment": "Base payment",
     "expected_net": "Expected net",
@@ -51,7 +52,8 @@ _STYLE = (
     "@media screen{body{padding:0 1em}}@media print{body{margin:0 auto}}"
     "h1{font-size:20px;margin:0}h2{font-size:14px;margin:.9em 0 .25em}p,ol,ul{margin:.3em 0}ol,ul{padding-left:1.5em}"
     "table{border-collapse:collapse;width:100%}th,td{padding:.15em .5em;border-bottom:1px solid #ddd;text-align:right}"
-    "th:first-child,td:first-child{text-align:left;overflow-wrap:anywhere}th,footer,small{color:#555}"
+    "th:first-child,td:first-child{text-align:left;width:28%;max-width:0;white-space:nowrap;overflow:hidden;"
+    "text-overflow:ellipsis}th,footer,small{color:#555}th{font-size:10px}"
     ".row{display:flex;flex-wrap:wrap;gap:8px;margin:.5em 0}.row svg{flex:1 1 300px;max-width:420px}"
     ".row div{flex:1 1 120px;border:1px solid #ccc;border-radius:6px;padding:.5em .7em}"
     ".row b{display:block;font-size:19px}footer{font-size:10px;margin-top:1em}"
@@ -108,9 +110,10 @@ def _total(rows: Iterable[ResultRow], name: str) -> float | None:
 
 
 def _number(size_mw: float | None, like_mw: float | None = None) -> str:
-    """Returns MW to three or four digits, since the range supports no more."""
-    like_mw = like_mw or size_mw or 0.0
-    return "n/a" if size_mw is None else f"{size_mw:,.{mw_decimals(like_mw) - (like_mw >= 1) - (like_mw >= 100)}f}"
+    """Returns MW in a few digits, since the range supports no more."""
+    like_mw = abs(like_mw or size_mw or 1.0)
+    decimals = 1 if like_mw >= 100 else 2 if like_mw >= 1 else 3 if like_mw >= 0.01 else mw_decimals(like_mw)
+    return "n/a" if size_mw is None else f"{size_mw:,.{decimals}f}"
 
 
 def _tile(label: str, value: str, remark: str) -> str:
@@ -146,29 +149,26 @@ def _headline(portfolio: _Portfolio) -> str:
     likely = "" if low is None else f"likely {whole_dollars(low)} to {whole_dollars(high)}"
     tiles.append(_tile("Worth, a year", whole_dollars(portfolio.a_year(mrics_mw)), likely))
     expected, tail = (whole_dollars(_total(portfolio.found.advice, name)) for name in ("expected_net", "tail_net"))
-    tiles.append(_tile("Expected net, as advised", expected, f"{tail} if both seasons are bad"))
+    tiles.append(_tile("Expected net, a year", expected, f"{tail} in a bad year"))
     return f'<div class="row">{"".join(tiles)}</div>'
 
 
 def _obligation(found: Obligations, ranked: Sequence[str]) -> Iterator[str]:
     limit = whole_dollars(found.advice[0]["loss_limit"])
     yield "<h2>The obligation to take</h2>"
-    yield paragraph(f"This expects the most, while a resource loses no more than {limit} in a bad season.")
+    yield paragraph(f"This has the highest expected net for which a resource loses {limit} at most in a bad season.")
 
     def figures(rows: Sequence[ResultRow]) -> list[str]:
         sizes = (_number(_total(rows, name)) for name in ("sellable_mw", "cso_mw"))
         return [*sizes, *(whole_dollars(_total(rows, name)) for name in NET_COLUMNS)]
 
-    named = {_short(name) + " " * at: [name] for at, name in enumerate(ranked)}
-    if len(ranked) > MOST_RESOURCES:
-        others = ranked[MOST_RESOURCES - 1 :]
-        named = dict([*named.items()][: MOST_RESOURCES - 1]) | {f"{len(others):,} others": list(others)}
-    lines = [
-        [f"{label.strip()}, {season}", *figures(rows)]
-        for label, names in named.items()
-        for season in SEASONS
-        for rows in [[row for row in found.advice if row["season"] == season and row["resource_id"] in names]]
-    ]
+    listed = ranked if len(ranked) <= MOST_RESOURCES else ranked[: MOST_RESOURCES - 1]
+    groups, others = [(name, {name}) for name in listed], set(ranked) - set(listed)
+    lines = []
+    for label, names in [*groups, (f"{len(others):,} others", others)] if others else groups:
+        for season in SEASONS:
+            rows = [row for row in found.advice if row["season"] == season and row["resource_id"] in names]
+            lines.append([f"{season.title()}, {label}", *figures(rows)])
     yield table(["", "May sell, MW", "Sell, MW", *NET_COLUMNS.values()], lines)
     if len(ranked) == 1:
         yield from (paragraph(f"{_season_name(row)}: {row['reason']}") for row in found.advice)
@@ -205,23 +205,32 @@ def _sites(portfolio: _Portfolio, sites: Sequence[Site]) -> Iterator[str]:
     lines = []
     for site in (*largest[: MOST_SITES - len(weak)], *weak):
         earned_mw, seasons_mw = total_mw(site, "mric_mw"), [each.mric_mw for each in site.seasons]
-        remark = "" if site not in weak else " (earns little for its size)" if earned_mw else " (earns nothing)"
+        remark = "" if site not in weak else "earns little for its size" if earned_mw else "earns nothing"
         share = f"{earned_mw / mric_mw:.0%}" if mric_mw else "n/a"
-        lines.append(
-            [_short(site.id) + remark, *map(_number, seasons_mw), whole_dollars(portfolio.a_year(seasons_mw)), share]
-        )
+        lines.append([site.id, remark, *map(_number, seasons_mw), whole_dollars(portfolio.a_year(seasons_mw)), share])
     yield f"<h2>The sites that matter{f', of {len(sites):,}' if len(sites) > len(lines) else ''}</h2>"
-    yield table(["Site or measure", "Summer, MW", "Winter, MW", "Worth, a year", "Share"], lines)
+    yield table(["Site or measure", "", "Summer, MW", "Winter, MW", "Worth, a year", "Share"], lines)
 
 
-def _actions(portfolio: _Portfolio, items: Sequence[AdviceItem]) -> Iterator[str]:
-    yield "<h2>What to do next</h2>"
-    lines = []
-    for item in sorted(items, key=lambda item: -item.gain_mw)[:ACTIONS]:
+def _actions(portfolio: _Portfolio, advice: Sequence[Advice]) -> Iterator[str]:
+    """Lists the items that gain most. The same thing in both seasons is one action."""
+    alike = defaultdict(list)
+    for each in advice:
+        for item in each.items:
+            alike[each.resource_id, item.title].append(item)
+
+    def gain(item: AdviceItem) -> str:
         price = portfolio.prices[item.season]
-        worth = "" if price is None else f", or {whole_dollars(season_dollars(item.gain_mw, price))}"
-        gain = f"It would add {mw(item.gain_mw)} in {item.season}{worth}."
-        lines.append(f"<li><b>{escape(_short(item.title, LONGEST_ACTION))}.</b> {gain}</li>")
+        worth = "" if price is None else f" ({whole_dollars(season_dollars(item.gain_mw, price))})"
+        return f"{'+' * (item.gain_mw >= 0)}{_number(item.gain_mw)} MW in {item.season}{worth}"
+
+    ranked = sorted(alike.items(), key=lambda pair: -sum(item.gain_mw for item in pair[1]))
+    lines = [
+        f"<li><b>{escape(f'{_short(name)}: ' * (len(advice) > 1) + _short(title, LONGEST_ACTION))}.</b> "
+        f"{' and '.join(map(gain, items))}.</li>"
+        for (name, title), items in ranked[:ACTIONS]
+    ]
+    yield "<h2>What to do next, and what it adds next year</h2>"
     yield f"<ol>{''.join(lines)}</ol>" if lines else paragraph("Nothing that was tried would raise its accreditation.")
 
 
@@ -237,7 +246,7 @@ def one_page(
     portfolio = _Portfolio([row for own in rows.values() for row in own], found, prices)
     ranked = sorted(rows, key=lambda name: -sum(row["mric_mw"] or 0 for row in rows[name]))
     sites = [site for each in subjects if isinstance(each, Resource) for site in sites_of(context, each)]
-    items = [item for name in ranked[:MOST_ADVISED] for item in advise(context, name, participant_id).items]
+    advice = [advise(context, name, participant_id) for name in ranked[:MOST_ADVISED]]
     owners = {each.participant_id for each in subjects} - {None}
     whose = resource_ids[0] if len(resource_ids) == 1 else owners.pop() if len(owners) == 1 else "the portfolio"
     basis = "Estimated on the built-in New England, which is synthetic. " if estimate_notes(context) else ""
@@ -247,7 +256,7 @@ def one_page(
         _headline(portfolio),
         *_obligation(found, ranked),
         *_sites(portfolio, sites),
-        *_actions(portfolio, items),
+        *_actions(portfolio, advice),
         f"<footer>{paragraph(' '.join(footer))}</footer>",
     ]
     return document(f"Capacity outlook for {_short(str(whose))}", parts, _STYLE)

@@ -25,6 +25,7 @@ from mric.active.steps import (
     drr_profile,
     offers_of,
 )
+from mric.active.times_of_day import TIMES_OF_DAY, times_of_day
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, bin_means, group_starts, look_up, nan_to_zero
 from mric.common.calendar import DAY_TYPES, SEASONS, SeasonYear, in_season, in_season_years
@@ -40,7 +41,6 @@ from mric.registry.membership import positions_in_force
 from mric.registry.membership_steps import Viewer, dg_asset_on, dg_assets_with, drr_on, drrs_of, participant_of
 from mric.scenarios import rivals
 from mric.scenarios.edits import EditedContext
-from mric.shares.delivery import TIMES_OF_DAY, times_of_day
 from mric.study import Study
 from mric.tables.active import DISPATCHES, OFFERS, PERFORMANCE, StandingOffer
 from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset, Dra, Drr, Resource

@@ -17,6 +17,7 @@ from mric.settlement.periods import commitment_period, first_day
 from mric.settlement.scarcity import Scarcity
 
 LEAST_RECORD = 2
+MOST_LEVELS = 50
 SEARCHED_SIZES = 41
 KW_DECIMALS, CENTS = 3, 2
 
@@ -33,12 +34,18 @@ UNPROVEN = Record(np.array([0.0, 1.0]), np.array([0.5, 0.5]))
 
 
 def record_of(given_mw: Floats, asked_mw: Floats) -> Record | None:
-    """Returns each event's `given ÷ asked` over that of all, as likely as its MW asked. Too few events give None."""
+    """Returns each event's `given ÷ asked` over that of all, as likely as its MW asked. Too few events give None.
+
+    A long record is gathered into even levels, each with its mean. Giving nothing is a level of its own.
+    """
     given_mw, asked_mw = given_mw[asked_mw > 0], asked_mw[asked_mw > 0]
     if len(asked_mw) < LEAST_RECORD or not given_mw.any():
         return None
-    multiples, at = np.unique(given_mw / asked_mw * asked_mw.sum() / given_mw.sum(), return_inverse=True)
-    return Record(multiples, np.bincount(at, asked_mw) / asked_mw.sum())
+    shares = given_mw / asked_mw
+    levels = shares if len(shares) <= MOST_LEVELS else np.ceil(shares / shares.max() * MOST_LEVELS)
+    at = np.unique(levels, return_inverse=True)[1]
+    given, asked = (np.bincount(at, mw) / mw.sum() for mw in (given_mw, asked_mw))
+    return Record(given / asked, asked)
 
 
 def all_or_nothing(mean_mw: float, capacity_mw: float) -> Record:

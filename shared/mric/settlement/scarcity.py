@@ -80,8 +80,15 @@ def simulated_scarcity(risk: Risk) -> Scarcity:
     return Scarcity(risk.short_hours, np.ones(len(risk.short_hours)), chances, scarce_hours)
 
 
+def _without_repeats(scarcity: Scarcity) -> Scarcity:
+    ways = [way.tobytes() for way in scarcity.scarce_hours]
+    firsts, at = np.unique([ways.index(way) for way in ways], return_inverse=True)
+    return scarcity._replace(chances=np.bincount(at, scarcity.chances), scarce_hours=scarcity.scarce_hours[firsts])
+
+
 def together(one: Scarcity, other: Scarcity) -> Scarcity:
     """Returns each way of one with each way of the other, as if the two were independent."""
+    one, other = _without_repeats(one), _without_repeats(other)
     rows = np.repeat(one.scarce_hours, len(other.chances), axis=0), np.tile(other.scarce_hours, (len(one.chances), 1))
     return Scarcity(
         np.concatenate([one.hours, other.hours]),

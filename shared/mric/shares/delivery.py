@@ -6,9 +6,7 @@ import numpy as np
 
 from mric.active.performance import DraPerformance
 from mric.active.profiles import HOURS_IN_PROFILE, DrrDays
-from mric.active.times_of_day import TIMES_OF_DAY as TIMES_OF_DAY
-from mric.active.times_of_day import risk_by_time_of_day as risk_by_time_of_day
-from mric.active.times_of_day import times_of_day as times_of_day
+from mric.active.times_of_day import TIMES_OF_DAY, times_of_day
 from mric.common import clock
 from mric.common.arrays import Bools, Floats, Ints, bin_means
 from mric.common.calendar import DAY_TYPES, SeasonYear, in_season_years

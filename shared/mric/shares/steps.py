@@ -12,6 +12,7 @@ from mric.accreditation.simulation import mri_hours
 from mric.accreditation.steps import accreditation, accreditation_row, asset_capability, simulation
 from mric.active.performance import dra_mcap_mw
 from mric.active.steps import as_stored, dra_performance, dra_reads, drr_days, judged_reads
+from mric.active.times_of_day import risk_by_time_of_day
 from mric.common import clock, notes
 from mric.common.arrays import Floats
 from mric.common.calendar import SEASONS, SUMMER, SeasonYear, in_season
@@ -150,7 +151,7 @@ def assets_of(context: StepContext, resource: Resource, season: str) -> dict[str
     if not groups:
         return {}
     components, mri = _components(context, resource.resource_id, season), mri_hours(context.value(simulation, season))
-    risk, shares = delivery.risk_by_time_of_day(mri) if mri else None, dict[str, AssetShare]()
+    risk, shares = risk_by_time_of_day(mri) if mri else None, dict[str, AssetShare]()
     for name, members in groups.items():
         mric_mw = components.get(name, {}).get("mric_mw")
         shares |= rules.asset_shares(name, mric_mw, members, risk, context.study().loss_factor)

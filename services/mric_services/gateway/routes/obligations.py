@@ -10,6 +10,7 @@ from mric.explain.obligation import Obligations, Question, obligations, resource
 from mric.explain.obligation_pages import ONE_PAGE_FILE, one_page
 from mric_services.gateway.access import ThisCaller, costly
 from mric_services.gateway.context import ThisGateway
+from mric_services.gateway.limits import LOOK_POINTS
 from mric_services.gateway.routes.portfolio import Whose, WinterPrice, whose_of
 from mric_services.store.context import TracedRedisContext
 
@@ -35,7 +36,7 @@ async def _question(
 Asked = Annotated[Question, Depends(_question)]
 
 
-@router.get("/resources/{resource_id:path}/obligation", response_model=Obligations, dependencies=[costly()])
+@router.get("/resources/{resource_id:path}/obligation", response_model=Obligations, dependencies=[costly(LOOK_POINTS)])
 async def get_obligation(
     resource_id: str, request: Request, caller: ThisCaller, gateway: ThisGateway, question: Asked
 ) -> Response:
@@ -45,7 +46,7 @@ async def get_obligation(
         caller.require_resource(resource_id)
         return obligations(context, [resource_id], question, caller.participant_id)
 
-    return await gateway.slow_queries.answer(request, query)
+    return await gateway.slow_queries.metered_answer(request, query)
 
 
 @router.get("/one-page", response_class=HTMLResponse, dependencies=[costly(ONE_PAGE_POINTS)])
