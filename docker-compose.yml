@@ -154,6 +154,16 @@ services:
     <<: *service
     command: [python, -P, -m, mric_services.settlement]
 
+  connect:
+    <<: *service
+    command: [mric, connect, /etc/mric/connect/connect.toml]
+    env_file: [{path: connect.env, required: false}] # the secrets that its file names
+    volumes:
+      - home:/var/lib/mric
+      - ${CONNECT_FOLDER:-./infra/connect}:/etc/mric/connect:ro
+      - ${INCOMING_FOLDER:-./incoming}:/incoming:ro
+    healthcheck: {disable: true} # it serves nothing; `mric status` shows its state
+
 volumes:
   kafka:
   redis:

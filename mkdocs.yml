@@ -53,6 +53,7 @@ nav:
       - guides/future-year.md
       - guides/build-out.md
       - guides/dashboard.md
+      - guides/connect.md
       - guides/kafka.md
       - guides/http.md
       - guides/snapshots.md
@@ -96,6 +97,7 @@ nav:
       - reference/notes.md
       - reference/settings.md
       - reference/commands.md
+      - reference/connect.md
       - reference/routes.md
       - reference/topics.md
       - reference/performance.md

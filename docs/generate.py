@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import is_dataclass
 from datetime import datetime
 from functools import cache
 from importlib import import_module
@@ -22,6 +23,7 @@ from mric.tables.schema import Column, Open, ResultTable, Table
 from mric_cli.main import PANELS, app
 from mric_cli.options import SIMULATION
 from mric_services.common.settings import Settings
+from mric_services.connect.sections import KINDS
 from mric_services.gateway.access import OPERATOR_ONLY
 from mric_services.gateway.app import create_app
 from mric_services.gateway.result_rows import XLSX
@@ -48,6 +50,7 @@ OWN_TOPICS = {
         "A record for each [snapshot](../guides/snapshots.md), written after its rows. "
         "If two have the same name, the first counts"
     ),
+    topics.CONNECT: "What each source of [`mric connect`](../guides/connect.md) has taken, and each alert has told",
     topics.SNAPSHOT_ROWS: "The rows of snapshots",
     topics.HISTORY: (
         "Each resource's [history](../guides/history.md), and the weighted hours in which it was last valued"
@@ -77,7 +80,7 @@ def names(items: Iterable[object]) -> str:
 
 
 def shown(default: object) -> str:
-    if default is None:
+    if default is None or default == {} or is_dataclass(default):
         return "empty"
     if isinstance(default, bool):
         return f"`{str(default).lower()}`"
@@ -163,6 +166,20 @@ def settings_page() -> list[str]:
         "fills in the required ones, and reads [a few more](../operations/local.md#settings).",
         settings_grid(Settings, "mric_"),
     ]
+
+
+def connect_page() -> Iterator[str]:
+    yield "# Connectors"
+    yield (
+        "These are the keys of the file that [`mric connect`](../guides/connect.md) runs. A key without a default is\n"
+        "required, and an unknown one is an error."
+    )
+    yield GENERATED
+    for role, kinds in KINDS.items():
+        yield f"## `[[{role}]]`"
+        for kind, section in kinds.items():
+            yield from [f'### `kind = "{kind}"`'] if kind else []
+            yield settings_grid(section)
 
 
 def commands(group: Any = None, path: str = "mric") -> Iterator[tuple[str, Any]]:
@@ -377,6 +394,7 @@ def pages() -> dict[Path, str]:
         "notes.md": notes_page(),
         "settings.md": settings_page(),
         "commands.md": commands_page(),
+        "connect.md": connect_page(),
         "routes.md": routes_page(),
         "topics.md": topics_page(),
     }

@@ -2,7 +2,7 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY . .
-RUN python -m venv /opt/mric && /opt/mric/bin/pip install --no-cache-dir --constraint constraints.txt .
+RUN python -m venv /opt/mric && /opt/mric/bin/pip install --no-cache-dir --constraint constraints.txt ".[postgresql]"
 
 FROM python:3.11-slim
 # The home stays empty, so that several containers can make one volume of it at the same time.

@@ -15,7 +15,7 @@ import typer
 from mric.common.faults import BadInput
 from mric_cli import build_out, cases, explain, obligation, portfolio, settlement, studies
 from mric_cli.console import say, show_faults
-from mric_cli.system import control, doctor, erase, snapshots, tokens, transfer
+from mric_cli.system import connect, control, doctor, erase, snapshots, tokens, transfer
 from mric_infra.errors import LaunchError
 from mric_services.common.errors import BadSettings, Unavailable
 
@@ -30,6 +30,7 @@ PANELS = {
         doctor.commands,
         control.commands,
         transfer.commands,
+        connect.commands,
         snapshots.commands,
         tokens.commands,
         erase.commands,

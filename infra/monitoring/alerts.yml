@@ -45,6 +45,13 @@ groups:
         annotations:
           summary: The results go on without some rows. `mric rejected` says why.
 
+      - alert: MricConnectorDown
+        expr: max(mric_connectors_down) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A source, sink or alert of `mric connect` is failing or stalled. `mric status` says why.
+
       - alert: MricNoSoundResult
         expr: max(mric_problems) > 0
         for: 15m

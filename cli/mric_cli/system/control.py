@@ -12,6 +12,7 @@ import typer
 
 from mric_cli.console import print_json, print_labelled, progress_bars, say
 from mric_cli.options import PATIENCE_S
+from mric_cli.system.connector_lines import connector_lines
 from mric_infra.files import home
 from mric_services.common.errors import Unavailable
 
@@ -112,6 +113,7 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="For programs. I
         ("Records", report["records"] is not None and f"{report['records']:,} in Kafka"),
         ("Rejected", report["rejected"] and f"{report['rejected']:,} records; `mric rejected` lists them"),
         ("Simulated", age_s is not None and f"{age_s:,.0f} s ago"),
+        *connector_lines(report["connectors"] or []),
         ("API", report["api"]),
         ("Kafka", report["kafka"]),
         ("Redis", report["redis"]),

@@ -208,12 +208,18 @@ def _warn_of_left_out(backlog: "Backlog") -> None:
 @commands.command()
 def rejected(as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False) -> None:
     """List the records that could not be used, with the reason and where each came from, and the rows set aside."""
+    from mric_services.operator.queries import read_health
+
     with running_system() as system:
         records, set_aside = system.rejected()
+        sources = read_health(system.settings).connectors or []
     for record in records:
         origin = f"{record.topic}, partition {record.partition}, offset {record.offset}"
         typer.echo(json.dumps(vars(record)) if as_json else f"{origin}: {record.reason}")
     for fault in set_aside:
         (say if as_json else typer.echo)(f"Set aside: {fault}")
+    for source in sources:
+        for aside in source.set_aside:
+            (say if as_json else typer.echo)(f"Set aside by {source.name}: {aside.item}: {aside.reason}")
     if not records:
         say("No record has been rejected")

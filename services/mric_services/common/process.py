@@ -69,8 +69,11 @@ class _NoRepeats(logging.Filter):
         return is_new
 
 
-def _start_logging(service: str, settings: Settings | None) -> None:
-    secrets = [value.get_secret_value() for _, value in settings or () if isinstance(value, SecretStr)]
+def secrets_of(settings: Settings) -> list[str]:
+    return [value.get_secret_value() for _, value in settings if isinstance(value, SecretStr)]
+
+
+def start_logging(service: str, secrets: list[str]) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines(service, secrets))
     handler.addFilter(_NoRepeats())
@@ -81,12 +84,12 @@ def _start_logging(service: str, settings: Settings | None) -> None:
 
 def start(service: str) -> Settings:
     """Sets the process up and returns its settings, or exits if they are wrong."""
-    _start_logging(service, None)
+    start_logging(service, [])
     try:
         settings = read_settings()
     except BadSettings as reason:
         end(reason)
-    _start_logging(service, settings)
+    start_logging(service, secrets_of(settings))
     # A batch makes many objects and no cycles, and each full collection stops every thread.
     gc.freeze()
     gc.set_threshold(GC_OBJECTS)

@@ -187,3 +187,32 @@ class Producer(AbstractAsyncContextManager["Producer"]):
             if "transactional_id" not in options or "request_timeout_ms" not in given:
                 given["request_timeout_ms"] = int(self._deadline_s * 1000)
             return Writer(self._settings, self._deadline_s, await started(AIOKafkaProducer(**given, **options)))
+
+
+class SoleProducer(Producer):
+    """Of the producers that have one name, only the last to take over can publish. The others get Unavailable."""
+
+    def __init__(self, settings: Settings, deadline_s: float, name: str) -> None:
+        super().__init__(settings, deadline_s)
+        self._name = name
+
+    async def take_over(self, longest_s: float | None = None) -> None:
+        """Ends any transaction that is open under its name, such as that of a process which was killed."""
+        await self.__aexit__()
+        self._idle.append((await self._transactional(longest_s, self._name), time.monotonic()))
+
+    async def publish_alone(self, by_topic: Mapping[str, Sequence[Message]]) -> None:
+        """Publishes records in one transaction. After Unavailable, it must take over again."""
+        longest_s = transaction_time_s(sum(len(value or b"") for each in by_topic.values() for _, value in each))
+        if is_long := longest_s > 1.1 * SHORTEST_TRANSACTION_S:
+            await self.take_over(longest_s)  # a client's time is fixed when it connects
+        async with self.transaction() as writer:
+            for topic, messages in by_topic.items():
+                await writer.publish(topic, messages)
+        if is_long:
+            await self.take_over()
+
+    async def _idle_writer(self) -> Writer:
+        if not self._idle:
+            raise Unavailable(f"The producer {self._name} has lost its connection to Kafka")
+        return self._idle.pop()[0]

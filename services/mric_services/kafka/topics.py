@@ -14,6 +14,7 @@ FRESH_STARTS = "mric.fresh_starts"  # each record names the offsets before which
 SNAPSHOTS = "mric.snapshots"
 SNAPSHOT_ROWS = "mric.snapshot_rows"
 HISTORY = "mric.history"
+CONNECT = "mric.connect"  # what each source has taken, and each alert has told
 
 LARGEST_RECORD_BYTES = 1_000_000
 
@@ -59,5 +60,5 @@ PLANS = {
     **{topic: TopicPlan(KEEP_HISTORY) for topic in (SNAPSHOTS, SNAPSHOT_ROWS)},
     # The open segment is never compacted, and is read whole whenever another worker takes the lead.
     # Confluent Cloud allows no segment under 50 MiB.
-    HISTORY: TopicPlan(KEEP_LATEST, advised={"segment.bytes": str(50 << 20)}),
+    **{topic: TopicPlan(KEEP_LATEST, advised={"segment.bytes": str(50 << 20)}) for topic in (HISTORY, CONNECT)},
 }

@@ -14,6 +14,7 @@ from mric_services.common.errors import BadSettings, StartOver, Unavailable
 from mric_services.common.settings import Settings
 from mric_services.kafka import topics
 from mric_services.kafka.clients import Offsets, TopicEnds
+from mric_services.operator.connectors import ConnectorState, read_states
 from mric_services.store.backlog import NO_STUDY, POLL_S, Backlog, is_cluster_away, read_backlog, wait_for_steps
 from mric_services.store.view import ANOTHER_VERSION, View, check_can_work, connect_redis, find_view, redis_errors
 
@@ -41,6 +42,7 @@ class Health:
     evaluations: dict[str, int] | None = None
     simulation_age_s: float | None = None
     set_aside: list[str] = field(default_factory=list)  # rows that the results go on without, and why
+    connectors: list[ConnectorState] | None = None  # of `mric connect`; only the operator is told
 
 
 def _redis_is_full(redis: Any) -> bool:
@@ -56,7 +58,7 @@ def _read_view(settings: Settings, redis: Any, health: Health) -> Backlog | None
             check_can_work(settings, redis)
             if (view := find_view(redis)) and not view.is_of_this_version:
                 raise Unavailable(ANOTHER_VERSION)
-            health.rebuilding = True
+            health.rebuilding, health.connectors = True, read_states(view) if view else None
             return read_backlog(view) if view else None
     except StartOver:
         return None

@@ -167,3 +167,14 @@ tests:
         exp_samples:
           - {labels: '{alertname="MricCannotWork"}', value: 1}
           - {labels: '{alertname="MricRowsSetAside"}', value: 1}
+
+  - name: a source has stalled
+    interval: 1m
+    input_series:
+      - {series: 'mric_connectors_down', values: 1x20}
+    promql_expr_test:
+      - {expr: *others, eval_time: 14m, exp_samples: []}
+      - expr: *others
+        eval_time: 16m
+        exp_samples:
+          - {labels: '{alertname="MricConnectorDown"}', value: 1}

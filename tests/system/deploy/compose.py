@@ -16,7 +16,7 @@ from mric_infra.ports import LOOPBACK
 from mric_infra.servers import SINGLE_NODE
 from tests.support.servers import installed_kafka, installed_redis
 from tests.system.deploy.tools import ROOT, run_tool, serving
-from tests.system.support.system import PATIENT
+from tests.system.support.system import MRIC, PATIENT
 
 SECRETS = {"MRIC_TOKEN": "the0operators0token", "MRIC_REDIS_PASSWORD": "the0password"}
 
@@ -42,10 +42,12 @@ class Containers:
             volume["target"]: folder / volume["source"]
             for container in self.described.values()
             for volume in container["volumes"]
+            if volume["type"] == "volume"
         }
         for path in (*self.mounts.values(), folder / "bin"):
             path.mkdir()
         self._wrap("python", sys.executable, '"$@"')
+        self._wrap("mric", MRIC, '"$@"')
         self._wrap("redis-server", installed_redis(), f'"$@" --bind {LOOPBACK} --port {self.ports["redis"]}')
         self._wrap("redis-cli", Path(installed_redis()).with_name("redis-cli"), f'-p {self.ports["redis"]} "$@"')
 
@@ -85,9 +87,21 @@ class Containers:
         command = [*{"CMD": [], "CMD-SHELL": ["sh", "-c"]}[form], *map(self.localised, words)]
         return subprocess.run(command, env=self.environment(name), capture_output=True).returncode == 0
 
+    def bind(self, name):
+        """Gives a container a folder for each bind mount, with a copy of any TOML file that the real one has."""
+        binds = [volume for volume in self.described[name]["volumes"] if volume["type"] == "bind"]
+        self.mounts |= {volume["target"]: self.folder / Path(volume["target"]).name for volume in binds}
+        for volume in binds:
+            (folder := self.mounts[volume["target"]]).mkdir()
+            for file in Path(volume["source"]).glob("*.toml"):
+                (folder / file.name).write_text(
+                    re.sub('(?<=")/[^"]*', lambda path: self.localised(path[0]), file.read_text())
+                )
+
     def started(self, name):
         container, environment = self.described[name], self.environment(name)
         command = self._kafka_command(environment) if name == "kafka" else container["command"]
+        command = [self.localised(word) if word.startswith("/") else word for word in command]
         return serving(
             command, self.folder / f"{name}.log", environment, self.mounts[container["volumes"][0]["target"]]
         )

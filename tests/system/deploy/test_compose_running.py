@@ -154,3 +154,11 @@ def test_a_sound_system_meets_the_condition_of_no_alert(ask):
     for alert, query in ALERTS.items():
         # On a busy machine one scrape may time out.
         wait_for(lambda query=query: not ask(query), f"the end of {alert}")
+
+
+def test_connect_takes_a_file_that_is_put_in_its_folder(containers):
+    containers.bind("connect")
+    (containers.mounts["/incoming"] / "days.csv").write_text("asset_id,day\nNobody,2025-07-14\n")
+
+    with containers.started("connect") as wait_until:
+        wait_until(lambda: "took 1 row from days.csv" in (containers.folder / "connect.log").read_text())

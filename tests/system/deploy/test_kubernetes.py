@@ -19,15 +19,18 @@ from mric_services.common.settings import Settings, read_settings
 from tests.system.deploy.tools import ROOT, answers, find_tool, run_tool, serving
 
 
-@pytest.fixture(scope="module")
-def objects(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("kustomize")
+def build(folder, resources="../infra/kubernetes"):
     blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "operations" / "deployment.md").read_text(), re.DOTALL)
     (overlay,) = (block for block in blocks if "kind: Kustomization" in block)
     shutil.copytree(ROOT / "infra" / "kubernetes", folder / "infra" / "kubernetes")
     (folder / "site").mkdir()
-    (folder / "site" / "kustomization.yaml").write_text(overlay)
+    (folder / "site" / "kustomization.yaml").write_text(overlay.replace("[../infra/kubernetes]", f"[{resources}]"))
     return list(yaml.safe_load_all(run_tool("kustomize", "build", folder / "site")))
+
+
+@pytest.fixture(scope="module")
+def objects(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("kustomize"))
 
 
 @pytest.fixture(scope="module")
@@ -167,3 +170,13 @@ def test_the_settings_are_sound_and_secrets_come_only_by_reference(objects, work
         assert {"configMapRef": {"name": config["metadata"]["name"]}} in container["envFrom"]
         assert container["ports"] == [{"name": "http", "containerPort": settings.port}]
         assert {"name": "home", "mountPath": str(settings.home)} in container["volumeMounts"]
+
+
+def test_connect_is_admitted_with_the_image_and_settings_of_the_services(cluster, workloads, tmp_path):
+    built = build(tmp_path, "../infra/kubernetes, ../infra/kubernetes/connect")
+    (connect,) = (each for each in built if each["metadata"]["name"] == "mric-connect")
+    own, gateways = container_of(connect), container_of(workloads["gateway"])
+
+    assert [submit(cluster, each).status_code for each in (connect, pod_of(connect))] == [201, 201]
+    assert own["image"] == gateways["image"]
+    assert own["envFrom"][0] in gateways["envFrom"]

@@ -138,7 +138,7 @@ async def get_status(gateway: ThisGateway, caller: ThisCaller) -> Health:
     health = await gateway.monitor.health()
     if caller.is_operator:
         return health
-    health = replace(health, evaluations=None)
+    health = replace(health, evaluations=None, connectors=None)
     if not (health.problems or health.rejected or health.set_aside):
         return health
     return await run_in_threadpool(_own_share, gateway, caller, health)

@@ -4,6 +4,7 @@ import { fill, h } from "../dom.js";
 import { age, number } from "../format.js";
 import { sum } from "../totals.js";
 import * as column from "../widgets/columns.js";
+import { connectorPanels } from "../widgets/connectors.js";
 import { notice, tile } from "../widgets/marks.js";
 import { Panel } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
@@ -77,6 +78,6 @@ export const systemPage = (monitor) => ({
       const now = monitor.status ?? (await view.source.get("status"));
       return now.failure ? Promise.reject(now.failure) : now;
     };
-    return [health(view, status), lag(view, status), rejected(view)];
+    return [health(view, status), ...connectorPanels(view, status), lag(view, status), rejected(view)];
   },
 });
