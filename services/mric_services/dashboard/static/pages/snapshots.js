@@ -20,7 +20,8 @@ const LISTED = [
   { ...column.text("note", "Note"), isProse: true, isWanted: (row) => row.note },
 ];
 const COMPARED = [
-  ...[column.resource(), column.named("season", "Season"), column.text("participant_id", "Participant"), column.named("status", "Status")],
+  ...[column.resource(), column.named("season", "Season")],
+  ...[column.text("participant_id", "Participant"), column.named("status", "Status")].map(column.minor),
   ...[column.amount("before_mric_mw", "MRIC before", "MW", 3), column.amount("after_mric_mw", "MRIC after", "MW", 3), { ...column.change("change_mw", "Change"), isMain: true }],
 ];
 
