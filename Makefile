@@ -39,6 +39,7 @@ check: prepare
 test: install prepare
 	@sh infra/install-browser.sh
 	@sh infra/install-postgresql.sh
+	@sh infra/install-proxy-and-provider.sh
 	@sh infra/install-validators.sh
 	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadgroup --no-loadscope-reorder
 

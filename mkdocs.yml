@@ -56,6 +56,7 @@ nav:
       - guides/connect.md
       - guides/kafka.md
       - guides/http.md
+      - guides/doubts.md
       - guides/snapshots.md
       - guides/history.md
   - Method:
@@ -86,6 +87,7 @@ nav:
       - operations/services.md
       - operations/local.md
       - operations/deployment.md
+      - operations/proxy.md
       - operations/access.md
       - operations/confidentiality.md
       - operations/servers.md

@@ -256,8 +256,10 @@ def _print_dispatches(found: "model.Dispatches", full: bool) -> None:
     for each in shown:
         intervals = [row for row in zip(*(getattr(each, name) for name in lines), strict=True) if row[1] is not None]
         display(values_table(f"{each.drr_id} from {each.start}", lines, intervals))
+        if assets := [vars(asset) for asset in each.by_asset]:
+            display(values_table("Its assets, the worst first", [*assets[0]], [[*row.values()] for row in assets]))
     if len(shown) < found.total:
-        display(f"These are the intervals of the latest {len(shown)}; --full shows all {found.total:,}.")
+        display(f"These are the intervals and assets of the latest {len(shown)}; --full shows all {found.total:,}.")
 
 
 def _print_what_if(found: "WhatIf") -> None:

@@ -65,6 +65,7 @@ class Receipt:
     moved: pd.DataFrame | None = None
     set_aside: list[str] | None = None
     left_out: int | None = None
+    doubts: list[dict[str, Any]] | None = None
 
 
 class Client:
@@ -143,7 +144,8 @@ class Client:
         moved = receipts[-1]["moved"]
         frame = None if moved is None else pd.DataFrame(moved, columns=[*what_if.Movement.__annotations__])
         rows = {name: table.count for name, table in filled.items()}
-        return Receipt(rows, fault_frame(faults), outranked, waiting, frame, receipts[-1]["set_aside"], left_out)
+        set_aside, doubts = receipts[-1]["set_aside"], receipts[-1].get("doubts")
+        return Receipt(rows, fault_frame(faults), outranked, waiting, frame, set_aside, left_out, doubts)
 
     def put_study(self, study: Mapping[str, Any] | None = None, **settings: Any) -> None:
         """Replaces the whole study: a setting that is left out takes its default. Only an operator may."""

@@ -6,6 +6,7 @@ from mric.passive.steps import dg_output
 from mric.settlement.all_steps import CLOSING_STEPS, ENERGY_STEPS, PERFORMANCE_STEPS
 from mric.settlement.exposure_steps import exposures
 from mric.settlement.pay_for_performance.performance_steps import own_scores
+from mric_services.worker.doubts import keep_doubts
 from mric_services.worker.faust_feed import faust_feed
 from mric_services.worker.recompute import RecomputePlan
 from mric_services.worker.session import Service, Worker
@@ -21,6 +22,7 @@ SERVICE = Service(
         RecomputePlan((exposures,), upstream=(accreditation,)),
     ),
     feed=faust_feed,
+    tasks=(keep_doubts,),  # no preview passes through this service
 )
 
 if __name__ == "__main__":

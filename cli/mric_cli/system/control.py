@@ -102,6 +102,7 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="For programs. I
         print_json(report)
         return
     problems, set_aside, age_s = report["problems"], report["set_aside"], report["simulation_age_s"]
+    unlisted = (report["doubt_count"] or 0) - len(report["doubts"])
     lines = [
         ("State", _state(report)),
         *(("Outage", outage) for outage in report["outages"]),
@@ -109,6 +110,9 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="For programs. I
         ("Problem", len(problems) > MOST_PROBLEMS and f"and {len(problems) - MOST_PROBLEMS:,} more; see --json"),
         *(("Set aside", reason) for reason in set_aside[:MOST_PROBLEMS]),
         ("Set aside", set_aside[MOST_PROBLEMS:] and "and more; `mric rejected` lists them"),
+        *(("Doubt", doubt) for doubt in report["doubts"]),
+        ("Doubt", unlisted > 0 and f"and {unlisted:,} more; the dashboard's System page lists them"),
+        ("Doubt", report["idle"] and not report["doubts_up_to_date"] and "the latest rows have yet to be checked"),
         *(("Lag", f"{count:,} records of {topic}") for topic, count in (report["lag"] or {}).items() if count),
         ("Records", report["records"] is not None and f"{report['records']:,} in Kafka"),
         ("Rejected", report["rejected"] and f"{report['rejected']:,} records; `mric rejected` lists them"),
@@ -157,6 +161,8 @@ def _state(report: dict[str, Any]) -> str:
         return "rebuilding from Kafka"
     if report["cluster_away"]:
         return "waiting for the Dask cluster"
+    if report["caught_up"] and report["suspect_count"]:
+        return "caught up, but some rows are in doubt; the dashboard's System page can withdraw them"
     if report["idle"]:
         return "caught up" if report["caught_up"] else "waiting: the inputs leave no sound result"
     return f"catching up: {sum(report['lag'].values()):,} records to store, {report['marked']:,} values to recompute"

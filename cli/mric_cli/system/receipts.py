@@ -55,6 +55,11 @@ def print_effects(effects: "Effects") -> None:
     typer.echo(f"{counted(effects.counted, 'row counts', 'rows count')}; {outranked}; {waiting}{left_out}")
     for reason in (effects.set_aside or [])[:MOST_LISTED]:
         say(f"warning: set aside: {reason}")
+    doubts = effects.doubts or []
+    for doubt in doubts[:MOST_LISTED]:
+        say(f"warning: {doubt}")
+    if doubts[MOST_LISTED:] or not effects.all_checked:
+        say(f"There {'are' if doubts[MOST_LISTED:] else 'may be'} more doubts about the rows; see `mric status`.")
     if effects.moved is None or effects.moved_statements is None:
         typer.echo("The results have not caught up yet. `mric export` waits for them.")
         return

@@ -12,8 +12,14 @@ from mric_services.common.errors import BadSettings
 
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
 LONGEST_WAIT_S = 600
+SAFE_ADDRESS = "it must be an https address, or http on loopback"
 
 Seconds = Annotated[float, Field(ge=0, le=LONGEST_WAIT_S)]
+
+
+def is_safe_address(url: str) -> bool:
+    parts = urlsplit(url)
+    return bool(parts.hostname) and parts.scheme in ("https", "http" if parts.hostname in LOOPBACK else "https")
 
 
 class Settings(BaseSettings):
@@ -45,6 +51,9 @@ class Settings(BaseSettings):
     jwt_key: SecretStr | None = Field(None, description="What signs them: a public key in PEM, or a shared secret.")
     jwks_url: str | None = Field(None, description="Or where the identity provider publishes its keys.")
     jwt_participant_claim: str = Field("participant_id", description="The claim that names a JWT's participant.")
+    oidc_client_id: str | None = Field(None, description="The dashboard's client id there, to offer its sign-in.")
+    oidc_client_secret: SecretStr | None = Field(None, description="That client's secret, if it has one.")
+    oidc_scope: str = Field("openid", description="The scopes that the dashboard asks for.")
     rate_limit: int = Field(120, ge=1, description="Points of costly requests a minute, for each participant.")
     operator_rate_limit: int = Field(1200, ge=1, description="The same for each operator's token.")
     request_limit: int = Field(3000, ge=1, description="Requests of any kind a minute, for each participant.")
@@ -75,10 +84,8 @@ class Settings(BaseSettings):
     @field_validator("jwks_url")
     @classmethod
     def _is_safe_for_keys(cls, url: str | None) -> str | None:
-        if url is not None:
-            parts = urlsplit(url)
-            if not parts.hostname or parts.scheme not in ("https", "http" if parts.hostname in LOOPBACK else "https"):
-                raise ValueError("it must be an https address, or http on loopback")
+        if url is not None and not is_safe_address(url):
+            raise ValueError(SAFE_ADDRESS)
         return url
 
     @field_validator("scheduler")

@@ -22,7 +22,7 @@ from mric.registry.membership import in_force
 from mric.tables.accreditation import Unit
 from mric.tables.catalog import INPUT_TABLES, RESULT_TABLES
 from mric.tables.kinds import Choice
-from mric.tables.registry import Dra, Drr, Resource
+from mric.tables.registry import DgAsset, Dra, Drr, Resource
 from mric.tables.schema import Column, Row, Table
 
 STATIC = Path(__file__).parent / "static"
@@ -73,13 +73,16 @@ class ListedResource(BaseModel):
     drrs: list[RegistryRow] = []
     dras: list[RegistryRow] = []
     unit: RegistryRow | None = None
+    member_ids: list[str] = []  # of its DRRs, DRAs and DG assets, if those are asked for
 
 
 def _as_json(row: Row) -> RegistryRow:
     return dict(zip((column.name for column in row.table.columns), msgspec.to_builtins(row).values(), strict=True))
 
 
-def _in_force_by(context: StepContext, row_type: type[Drr | Dra], parent: str) -> dict[str, list[RegistryRow]]:
+def _in_force_by(
+    context: StepContext, row_type: type[Drr | Dra | DgAsset], parent: str
+) -> dict[str, list[RegistryRow]]:
     """Returns the assignments in force on `as_of`, by the id in their column `parent`."""
     assignments, as_of = defaultdict(list), context.study().as_of
     for row in context.all_rows(row_type):
@@ -92,20 +95,25 @@ def _in_force_by(context: StepContext, row_type: type[Drr | Dra], parent: str) -
 
 
 def directory(
-    context: StepContext, is_shown: Callable[[str], bool] = lambda _: True, members: bool = False
+    context: StepContext, is_shown: Callable[[str], bool] = lambda _: True, members: bool = False, ids: bool = False
 ) -> list[ListedResource]:
     """Returns demand resources and units in order of id. Members are the registry's rows in force on `as_of`."""
-    drrs = _in_force_by(context, Drr, "resource_id") if members else {}
-    dras = _in_force_by(context, Dra, "drr_id") if members else {}
+    drrs = _in_force_by(context, Drr, "resource_id") if members or ids else {}
+    dras = _in_force_by(context, Dra, "drr_id") if members or ids else {}
+    generators = _in_force_by(context, DgAsset, "resource_id") if ids else {}
 
     def listed(row: Resource | Unit) -> ListedResource:
         name = row.name if isinstance(row, Resource) else None
         entry = ListedResource(
             resource_id=row.key, name=name, kind=row.kind, participant_id=row.participant_id, zone=row.zone
         )
+        own_drrs = drrs.get(row.key, [])
+        own_dras = [asset for drr in own_drrs for asset in dras.get(drr["drr_id"], [])]
+        if ids:
+            assets = [*own_dras, *generators.get(row.key, [])]
+            entry.member_ids = [*(drr["drr_id"] for drr in own_drrs), *(asset["asset_id"] for asset in assets)]
         if members:
-            entry.drrs = drrs.get(row.key, [])
-            entry.dras = [asset for drr in entry.drrs for asset in dras.get(drr["drr_id"], [])]
+            entry.drrs, entry.dras = own_drrs, own_dras
             entry.unit = _as_json(row) if isinstance(row, Unit) else None
         return entry
 

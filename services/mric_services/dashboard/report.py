@@ -79,7 +79,7 @@ def report_page(
 ) -> str:
     """Returns a report of the whole market, or of one participant. `rows_of` must give only what that one may see."""
     shown, explained = set(Viewer(context, participant_id).resource_ids()), []
-    listed = directory(context, shown.__contains__)
+    listed = directory(context, shown.__contains__, ids=True)
     for done, row in enumerate(listed):
         progress("Report", done / len(listed))
         explained.append((row.resource_id, _answers(context, row.resource_id, row.kind, participant_id)))

@@ -23,6 +23,7 @@ from mric_services.gateway.context import Gateway
 from mric_services.gateway.errors import Refusal, add_error_handlers
 from mric_services.gateway.result_rows import XLSX
 from mric_services.gateway.routes import (
+    doubts,
     events,
     explanations,
     obligations,
@@ -33,6 +34,7 @@ from mric_services.gateway.routes import (
     snapshots,
     tokens,
 )
+from mric_services.gateway.routes.sign_in import sign_in_routes
 from mric_services.gateway.streaming import Streams
 from mric_services.kafka.admin import prepare_topics
 from mric_services.operator.probes import probe_routes
@@ -71,6 +73,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     for router in (
         events.router,
+        doubts.router,
         results.router,
         explanations.router,
         portfolio.router,
@@ -83,6 +86,7 @@ def create_app(settings: Settings) -> FastAPI:
     api.include_router(tokens.router)
     app.include_router(api)
     app.include_router(pages.router)
+    app.include_router(sign_in_routes(settings))
     app.include_router(probe_routes(gateway.monitor))
     add_error_handlers(app)
     _complete_openapi(app)

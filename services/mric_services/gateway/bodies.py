@@ -28,9 +28,6 @@ MOST_RECORDS = 50_000  # in a participant's request
 LARGEST_UNPACKED_BYTES = 256 << 20
 MOST_SHEET_CELLS = 5_000_000
 
-NumberedRecord = tuple[int | None, Record]
-"""This is a record under its table's own names, after the row of the request that it came from."""
-
 
 @dataclass(frozen=True)
 class Checked:
@@ -41,8 +38,12 @@ class Checked:
     warnings: list[Fault]
     sent: SentTable
 
-    def numbered(self) -> Iterator[NumberedRecord]:
-        return ((each.place_of(0)[1], record) for each, record in zip(self.sent.origins(), self.records, strict=True))
+    def located(self, faults: Iterable[Fault]) -> Iterator[Fault]:
+        """Yields faults whose `row` is a record's position, with the sheet and row that the record came from."""
+        origins = list(self.sent.origins())
+        for fault in faults:
+            file, row = origins[fault.row or 0].place_of(0)
+            yield replace(fault, file=file, row=row)
 
 
 async def read_body(request: Request, largest_bytes: int = LARGEST_REQUEST_BYTES) -> bytes:

@@ -27,6 +27,7 @@ class RowError(BaseModel):
     column: str | None
     message: str
     table: str | None = None
+    sheet: str | None = None
 
 
 class Refusal(BaseModel, extra="allow"):  # for `rebuilding`, which only a 503 has
@@ -45,6 +46,8 @@ def add_error_handlers(app: FastAPI) -> None:
         for error, fault in zip(errors, faults, strict=True):
             if fault.table:
                 error.table = fault.table
+            if fault.sheet:
+                error.sheet = fault.sheet
         return Refusal(detail=f"Nothing was done. {faults[0]}", errors=errors).response(422)
 
     @app.exception_handler(RequestValidationError)

@@ -86,6 +86,13 @@ def cursor_after(table: ResultTable, row: ResultRow, order: Order | None) -> str
     return base64.urlsafe_b64encode(msgspec.json.encode(cells)).decode()
 
 
+def page_address(request: Request, cursor: str) -> str:
+    """Returns the address of another page, with the scheme and the prefix that a proxy says the caller used."""
+    url, headers = request.url.include_query_params(cursor=cursor), request.headers
+    path = headers.get("x-forwarded-prefix", "").rstrip("/") + url.path
+    return str(url.replace(scheme=headers.get("x-forwarded-proto", url.scheme), path=path))
+
+
 def parse_cursor(table: ResultTable, cursor: str, order: Order | None) -> ResultRow:
     """Returns the cells that place the last row of the page before."""
     try:

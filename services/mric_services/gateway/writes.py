@@ -8,6 +8,7 @@ from collections import ChainMap
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import groupby
 
 from mric.common import clock
 from mric.common.faults import MOST_ALIKE, MOST_HINTS, Fault, hint_for_stray, quote
@@ -30,7 +31,7 @@ from mric_services.gateway.auth.registry import (
     link_of,
     subject_of,
 )
-from mric_services.gateway.bodies import NumberedRecord
+from mric_services.gateway.bodies import Checked
 from mric_services.gateway.context import Gateway
 from mric_services.gateway.errors import ForbiddenRows
 from mric_services.gateway.limits import Turn
@@ -47,6 +48,9 @@ STORING_DEADLINE_S = 10.0
 IDS_IN_A_CLAIM = 500
 MOST_ASSIGNMENTS = 5000  # of one asset or DRR
 MOST_LINKS_TRACED = 50_000
+
+NumberedRecord = tuple[int | None, Record]
+"""This is a record under its table's own names, after the number by which a fault names it."""
 
 
 class _Refusal(Exception):
@@ -230,18 +234,23 @@ async def _claim(gateway: Gateway, participant_id: str, new: Mapping[Subject, Fa
 
 
 async def check_written(
-    gateway: Gateway, caller: Caller, turn: Turn, changes: Mapping[InputTable, Iterable[NumberedRecord]], reserve: bool
+    gateway: Gateway, caller: Caller, turn: Turn, tables: Mapping[InputTable, Checked], reserve: bool
 ) -> None:
     """Raises 403 unless the caller may publish all these rows. Ids that they register are then reserved for it."""
-    if caller.participant_id is not None:
-        # A body may take long to arrive, and the registry may have changed since the request began.
-        ownership = OwnershipCheck((await gateway.access.current()).registry, caller.participant_id)
-        await turn.run(ownership.check, {table: turn.watched(records) for table, records in changes.items()})
+    if caller.participant_id is None:
+        return
+    # A body may take long to arrive, and the registry may have changed since the request began.
+    ownership = OwnershipCheck((await gateway.access.current()).registry, caller.participant_id)
+    try:
+        await turn.run(ownership.check, {table: turn.watched(enumerate(its.records)) for table, its in tables.items()})
         if ownership.new and reserve:
             gateway.limits.charge(caller)
             await _claim(gateway, caller.participant_id, ownership.new)
         elif ownership.new:
             await turn.run(_require_unused, gateway, ownership.new)
+    except ForbiddenRows as refusal:
+        by_table = groupby(refusal.faults, lambda fault: INPUT_TABLES[fault.table or ""])
+        raise ForbiddenRows(*(fault for table, its in by_table for fault in tables[table].located(its))) from None
 
 
 def check_what_if(gateway: Gateway, caller: Caller, changes: Mapping[InputTable, Iterable[object]]) -> None:

@@ -19,7 +19,8 @@ from mric_services.common.errors import StartOver, Unavailable
 from mric_services.common.settings import Settings
 from mric_services.history.storage import History, read_history
 from mric_services.kafka.clients import TopicEnds
-from mric_services.operator.status import PROBE_DEADLINE_S, Health, check_health, wait_until_caught_up
+from mric_services.operator.receipts import Sender
+from mric_services.operator.status import PROBE_DEADLINE_S, Health, check_health, wait_until_caught_up, with_doubts
 from mric_services.snapshots.comparing import Comparison, compare_sides, read_side
 from mric_services.snapshots.creating import create_snapshot
 from mric_services.snapshots.deleting import delete_snapshot
@@ -49,7 +50,8 @@ PENDING_PATIENCE_S = 40  # longer than the history's recorder ever rests
 def read_health(settings: Settings) -> Health:
     async def read() -> Health:
         async with TopicEnds(settings) as ends:
-            return await check_health(settings, ends, connect_redis(settings, PROBE_DEADLINE_S))
+            redis = connect_redis(settings, PROBE_DEADLINE_S)
+            return with_doubts(await check_health(settings, ends, redis), settings, redis, Sender())
 
     return asyncio.run(read())
 

@@ -25,13 +25,23 @@ from mric.tables.accreditation import ACCREDITATION
 from mric.tables.active import PERFORMANCE
 from mric.tables.market import CapacityOffer
 from mric.tables.registry import METER_READS
-from mric.tables.schema import REVISION, InputTable, ResultRow, ResultTable
+from mric.tables.schema import KEY_SEPARATOR, REVISION, InputTable, ResultRow, ResultTable
 from mric.tables.settlement import STATEMENTS
 from mric_services.common.errors import BadSettings, StartOver, Unavailable
 from mric_services.common.settings import Settings
 from mric_services.kafka.clients import Message, Offsets, TopicEnds
 from mric_services.kafka.inputs import decode_input
 from mric_services.kafka.topics import INPUT_TOPICS, input_topic
+from mric_services.operator.doubts import (
+    CheckingContext,
+    Doubt,
+    Raised,
+    StoredDoubts,
+    doubts_about,
+    first_id,
+    stored_doubts,
+    with_unsent,
+)
 from mric_services.operator.tally import (
     Content,
     LeftOut,
@@ -50,6 +60,7 @@ RECORDS_PER_S, LONGEST_STORING_S = 2000, 60.0
 LEAST_VALIDATING_S = 5.0
 FIRST_POLL_S, LONGEST_POLL_S = 0.01, 0.25
 MOST_NAMED = 100  # records of a table that are outranked, or left out, and ids that rows wait for
+MOST_DOUBTS = 1000
 LAPSES = (Unavailable, StartOver)
 UNKNOWABLE = (TimeoutError, BadSettings, BadInput, NotYet, *LAPSES)
 
@@ -67,6 +78,9 @@ class SentTable:
     messages: Callable[[], Iterable[Message]]
     origins: Callable[[], Iterable[Origin]]
     outranked_within: Callable[[], Iterable[tuple[Version, Origin, int]]] = tuple  # these are in no record
+
+    def contents(self, table: InputTable) -> Iterator[Content]:
+        return chain.from_iterable(_contents(table, self.messages()))
 
 
 def sent_table(rows: TableRows, records: int, messages: Callable[[], Iterable[Message]]) -> SentTable:
@@ -103,6 +117,8 @@ class Effects:
     moved: list[Movement] | None = None
     moved_statements: list[MovedStatement] | None = None
     set_aside: list[str] | None = None
+    doubts: list[Doubt] | None = None
+    all_checked: bool = False  # the wait was long enough to raise every doubt
 
 
 class Sender:
@@ -116,6 +132,9 @@ class Sender:
 
     def set_aside(self, faults: Iterable[Fault]) -> list[str]:
         return [str(fault) for fault in faults]
+
+    def doubts(self, found: Iterable[Raised]) -> list[Doubt]:
+        return [each.doubt for each in found if each.holder is None]
 
     def holds(self, column: str, name: str) -> bool:
         return True
@@ -149,6 +168,7 @@ class Receipts:
         self._settings, self._redis, self._ends = settings, redis, ends
         self._registry: RedisContext | None = None
         self._using_registry = threading.Lock()
+        self._checking: list[CheckingContext] = []  # those that are not in use, with what they have read
 
     async def of(
         self,
@@ -164,11 +184,14 @@ class Receipts:
         without a leader, or a server that is away, is waited for like any slow one, since either may be back at once.
         """
         effects, before, tallies, faults = Effects(), None, None, list[Fault]()
+        earlier = StoredDoubts([], are_current=False)
         left_s = self._usual_wait_s(sent, wait_for) if wait_s is None else wait_s
-        if wait_for == "results" and publish:
+        if wait_for == "results":
             began = time.monotonic()
             with suppress(*UNKNOWABLE):
-                before = await _by(began + left_s / 2, lambda: self._read(self._results, sender))
+                earlier = await _by(began + left_s / 2, lambda: self._read(stored_doubts))
+                if publish:
+                    before = await _by(began + left_s / 2, lambda: self._read(self._results, sender))
             left_s -= time.monotonic() - began
         if publish:
             await publish()
@@ -195,6 +218,12 @@ class Receipts:
             with suppress(*UNKNOWABLE):
                 counting = partial(self._read, _count_left_out, tallies, faults, deadline)
                 effects.left_out, tallies = await _despite_lapses(deadline, counting)
+            deadline = max(deadline, time.monotonic() + LEAST_VALIDATING_S)
+            with suppress(*UNKNOWABLE):
+                are_steps_current = not publish or effects.moved is not None
+                doubting = partial(self._read, self._doubts, sent, bool(publish), are_steps_current, earlier, deadline)
+                found, effects.all_checked = await _despite_lapses(deadline, doubting)
+                effects.doubts = sender.doubts(found)[:MOST_DOUBTS]
         strays = [stray for tally in tallies for stray in tally.strays]
         effects.outranked, effects.waiting = sum(each.outranked for each in tallies), sum(each.rows for each in strays)
         effects.counted = sum(sum(each.counting) for each in tallies) - effects.waiting - (effects.left_out or 0)
@@ -234,12 +263,36 @@ class Receipts:
             amounts[row["participant_id"], row["month"]].append(None if amount is None else exact(amount))
         return list(rows(ACCREDITATION)), {key: total_or_none(lines) for key, lines in amounts.items()}
 
+    def _doubts(
+        self,
+        view: View,
+        sent: Mapping[InputTable, SentTable],
+        are_stored: bool,
+        are_steps_current: bool,
+        earlier: StoredDoubts,
+        deadline: float,
+    ) -> tuple[list[Raised], bool]:
+        """Returns what `mric check` doubts in the rows, with all that is stored, and whether it got to the end."""
+        base = CheckingContext(view)
+        with suppress(IndexError):  # another thread may take the last one at any moment
+            if (idle := self._checking.pop()).generation == view.generation:
+                base = idle
+        base.refresh()
+        unsent = {} if are_stored else {table: records.contents(table) for table, records in sent.items()}
+        context = with_unsent(base, unsent, are_steps_current)
+        first_ids = {table: {*map(first_id, records.contents(table))} for table, records in sent.items()}
+        found, is_all = doubts_about(context, first_ids, earlier, deadline)
+        self._checking.append(base)
+        for table, records in sent.items():
+            _place_among(found, table, records)
+        return found, is_all
+
     def _tallies(
         self, view: View, sent: Mapping[InputTable, SentTable], sender: Sender, are_stored: bool
     ) -> list[_Tally]:
         tallies = []
         for table, records in sent.items():
-            unsent = () if are_stored else chain.from_iterable(_contents(table, records.messages()))
+            unsent = () if are_stored else records.contents(table)
             tallies.append(tally := _count_outranked(records, StoredTable(view, table, unsent)))
             tally.strays = self._strays(view, table, tally.named, sender)
             for stray in tally.strays[:MOST_NAMED]:
@@ -295,6 +348,20 @@ def _contents(table: InputTable, messages: Iterable[Message]) -> Iterator[Sequen
         yield [content for content in batch if isinstance(content, Block | Version)]
 
 
+def _place_among(found: list[Raised], table: InputTable, sent: SentTable) -> None:
+    """Gives each doubt that lies in one of these rows its sheet and row."""
+    by_key = defaultdict(list)
+    for at, each in enumerate(found):
+        if each.doubt.table == table.name:
+            by_key[each.key].append(at)
+    for content, origin in zip(sent.contents(table), sent.origins(), strict=True) if by_key else ():
+        for at in by_key.get(KEY_SEPARATOR.join(content.ids) if isinstance(content, Block) else content.key, ()):
+            position = ((found[at].time or 0) - content.start) // content.length if isinstance(content, Block) else 0
+            if isinstance(content, Version) or 0 <= position < len(content.values):
+                place = Fault("", *origin.place_of(position))
+                found[at] = replace(found[at], doubt=replace(found[at].doubt, row=place.row, sheet=place.sheet))
+
+
 def _as_rows(values: int, content: Content, origin: Origin) -> int:
     """Returns how many rows some of a record's values stand for. In JSON each value counts as one."""
     return values if origin.rows is None else math.ceil(origin.rows * values / standing.row_count(content))
@@ -339,8 +406,9 @@ def _count_left_out_of(context: RedisContext, tally: _Tally, set_aside: Sequence
     def records() -> Iterator[tuple[int, Content]]:
         """Yields those that have rows which neither are outranked nor wait."""
         awaited = {(stray.column, stray.id) for stray in tally.strays}
-        contents = chain.from_iterable(_contents(table, tally.sent.messages()))
-        for position, (content, origin) in enumerate(zip(contents, tally.sent.origins(), strict=True)):
+        for position, (content, origin) in enumerate(
+            zip(tally.sent.contents(table), tally.sent.origins(), strict=True)
+        ):
             if time.monotonic() > deadline:
                 raise TimeoutError
             if tally.counting[position] and awaited.isdisjoint(*standing.named_ids(table, [content])):

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from redis import OutOfMemoryError
@@ -15,12 +15,15 @@ from mric_services.common.settings import Settings
 from mric_services.kafka import topics
 from mric_services.kafka.clients import Offsets, TopicEnds
 from mric_services.operator.connectors import ConnectorState, read_states
+from mric_services.operator.doubts import stored_doubts
+from mric_services.operator.receipts import Sender
 from mric_services.store.backlog import NO_STUDY, POLL_S, Backlog, is_cluster_away, read_backlog, wait_for_steps
 from mric_services.store.view import ANOTHER_VERSION, View, check_can_work, connect_redis, find_view, redis_errors
 
 PROBE_DEADLINE_S = 3.0
 FULL_SHARE = 0.98
 RESTART_GRACE_S = 30.0
+MOST_DOUBTS = 10
 
 
 @dataclass
@@ -43,6 +46,10 @@ class Health:
     simulation_age_s: float | None = None
     set_aside: list[str] = field(default_factory=list)  # rows that the results go on without, and why
     connectors: list[ConnectorState] | None = None  # of `mric connect`; only the operator is told
+    doubts: list[str] = field(default_factory=list)  # the first few of what `mric check` would warn of
+    doubt_count: int | None = None
+    suspect_count: int | None = None  # of the doubts whose rows are probably wrong
+    doubts_up_to_date: bool = False
 
 
 def _redis_is_full(redis: Any) -> bool:
@@ -95,6 +102,22 @@ async def check_health(settings: Settings, ends: TopicEnds, redis: Any) -> Healt
             lag[topic] += count
         health.lag, health.idle = dict(lag), backlog.is_idle(sent)
         health.caught_up = health.idle and not health.outages and set(backlog.problems) <= {NO_STUDY}
+    return health
+
+
+def with_doubts(health: Health, settings: Settings, redis: Any, reader: Sender) -> Health:
+    """Returns the health with the doubts that the reader may be told, if the view can be read."""
+    with suppress(StartOver, Unavailable), redis_errors(settings):
+        if health.rebuilding is False and (view := find_view(redis)):
+            stored = stored_doubts(view)
+            doubts = reader.doubts(stored.found)
+            return replace(
+                health,
+                doubts=[*map(str, doubts[:MOST_DOUBTS])],
+                doubt_count=len(doubts),
+                suspect_count=sum(doubt.withdrawal is not None for doubt in doubts),
+                doubts_up_to_date=stored.are_current,
+            )
     return health
 
 

@@ -117,7 +117,7 @@ class RedisContext(SourceContext):
     def own_series_ids(self, table: SeriesTable) -> list[tuple[str, ...]]:
         self._record_read(name := dependency_keys.series_ids(table))
         stored = self.view.redis.smembers(self.view.key(name))
-        return sorted(tuple(ids.decode().split(KEY_SEPARATOR)) for ids in stored)
+        return sorted(tuple(ids.decode().split(KEY_SEPARATOR)) if table.ids else () for ids in stored)
 
     def values(self, step: Step[T], keys: Sequence[str]) -> list[T]:
         names = [dependency_keys.value(step.name, key) for key in keys]

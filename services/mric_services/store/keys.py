@@ -26,6 +26,8 @@ class Key(StrEnum):
     REBUILDING = "rebuilding"  # the services that have yet to check their result topics
     HISTORY = "history"  # each resource's history
     HISTORY_LOADED = "history_loaded"  # the generation for which that was copied from Kafka
+    DOUBTS = "doubts"  # what each part of the checks has found
+    DOUBTS_STATE = "doubts_state"  # their version, and the clock at which they were last all up to date
 
     # These take a dependency key.
     ROW_LOG = "log:"  # the clock at which each row of a table last changed

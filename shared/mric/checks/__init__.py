@@ -31,7 +31,9 @@ CHECKS: tuple[Check, ...] = (
     demand.classes_without_a_shape,
     demand.technologies_without_a_profile,
     demand.seasonal_peak_without_a_forecast,
-    readings.doubtful_readings,
+    readings.doubtful_reads,
+    readings.doubtful_load_and_weather,
+    series.gaps_in_reads,
     series.gaps,
     series.uncovered_look_backs,
     supply_and_load.seasons_without_study_load,
@@ -59,7 +61,8 @@ BEARING_ON_SETTLEMENT: tuple[Check, ...] = (
     demand.dispatches_without_assets,
     demand.performance_without_dispatch,
     demand.net_supply_past_performance,
-    readings.doubtful_readings,
+    readings.doubtful_reads,
+    readings.doubtful_load_and_weather,
     *settlement.CHECKS,
 )
 

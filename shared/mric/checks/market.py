@@ -7,14 +7,14 @@ import numpy as np
 from mric.checks.places import Check, each_series, has_errors, on_interval, on_row
 from mric.common.calendar import SEASONS
 from mric.common.faults import Fault, hint_for_stray, quote
-from mric.graph.memory import CaseContext
+from mric.graph.step import StepContext
 from mric.market.steps.supply import limited_fuel
 from mric.registry.hour_steps import study_hours
 from mric.tables.accreditation import Unit
 from mric.tables.market import FUEL_LIMITS
 
 
-def idle_fuel_limits(context: CaseContext) -> Iterator[Fault]:
+def idle_fuel_limits(context: StepContext) -> Iterator[Fault]:
     """A limit that holds nothing back would look like ample fuel."""
     fuels = sorted({unit.fuel for unit in context.all_rows(Unit) if unit.fuel})
     for count, ((fuel,), limits) in enumerate(each_series(context, FUEL_LIMITS)):
@@ -28,7 +28,7 @@ def idle_fuel_limits(context: CaseContext) -> Iterator[Fault]:
             yield on_interval(FUEL_LIMITS, (fuel,), limits.times[0], "interval_start", message)
 
 
-def units_outside_their_limit(context: CaseContext) -> Iterator[Fault]:
+def units_outside_their_limit(context: StepContext) -> Iterator[Fault]:
     """Such a unit would be paid as if all of it were firm."""
     limited = [fuel for (fuel,) in context.series_ids(FUEL_LIMITS)]
     by_spelling, used = {fuel.casefold(): fuel for fuel in limited}, context.distinct(Unit, "fuel")

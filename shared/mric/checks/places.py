@@ -2,19 +2,64 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from mric.common import clock
+from mric.common.arrays import Ints
 from mric.common.faults import Fault, place_of, quote
 from mric.files.case import Case, table_name_of
 from mric.files.series import Series
 from mric.graph.memory import CaseContext
+from mric.graph.step import StepContext
+from mric.tables.active import DISPATCHES, OFFERS, PERFORMANCE, StandingOffer
 from mric.tables.catalog import INPUT_TABLES
+from mric.tables.registry import METER_READS, Dra, Drr
 from mric.tables.schema import KEY_SEPARATOR, Row, SeriesTable, Table
 
 MOST_SUBJECTS_NAMED = 8
 
-Check = Callable[[CaseContext], Iterable[Fault]]
+Check = Callable[[StepContext], Iterable[Fault]]
+Subjects = Callable[[StepContext], list[str]]
+
+
+def asset_ids(context: StepContext) -> list[str]:
+    metered = (ids[0] for table in (METER_READS, PERFORMANCE) for ids in context.series_ids(table))
+    return sorted({*context.distinct(Dra, "asset_id"), *metered})
+
+
+def drr_ids(context: StepContext) -> list[str]:
+    named = (name for row_type in (Drr, Dra, StandingOffer) for name in context.distinct(row_type, "drr_id"))
+    return sorted({*named, *(ids[0] for table in (OFFERS, DISPATCHES) for ids in context.series_ids(table))})
+
+
+@dataclass(frozen=True)
+class Each:
+    """This check looks at one asset or DRR at a time, so a running system repeats it only for those that change."""
+
+    subjects: Subjects
+    of: Callable[[StepContext, str], Iterable[Fault]]
+    needs: tuple[Table, ...]
+
+    def __call__(self, context: StepContext) -> Iterator[Fault]:
+        for name in [] if has_errors(context, *self.needs) else self.subjects(context):
+            yield from self.of(context, name)
+
+
+def each(subjects: Subjects, *needs: Table) -> Callable[[Callable[[StepContext, str], Iterable[Fault]]], Each]:
+    """Makes a check of a function of one id. It is not applied if reading refused part of a table that it `needs`."""
+    return lambda of: Each(subjects, of, needs)
+
+
+@dataclass(frozen=True)
+class Suspect(Fault):
+    """This warning says that the rows themselves are probably wrong, so that they may be withdrawn."""
+
+    kind: str = ""
+    times: Ints | None = field(default=None, compare=False)  # None for every row that has the subject in the column
+
+
+def suspect(warning: Fault, kind: str, times: Ints | None = None) -> Suspect:
+    return Suspect(**vars(warning), kind=kind, times=times)
 
 
 def on_table(table: Table, subject: str, message: str) -> Fault:
@@ -41,14 +86,15 @@ def when(table: SeriesTable, time: int) -> str:
     return clock.local_time(int(time) * table.step_seconds).isoformat()
 
 
-def each_series(context: CaseContext, table: SeriesTable) -> Iterator[tuple[tuple[str, ...], Series]]:
+def each_series(context: StepContext, table: SeriesTable) -> Iterator[tuple[tuple[str, ...], Series]]:
     return ((ids, context.series(table, *ids)) for ids in context.series_ids(table))
 
 
-def has_errors(context: CaseContext, *tables: Table) -> bool:
+def has_errors(context: StepContext, *tables: Table) -> bool:
     """Says whether reading refused part of any of these tables. Such rows would show again as gaps and unknown ids."""
     names = {table.name for table in tables}
-    return any(fault.is_error and fault.file and table_name_of(fault.file) in names for fault in context.case.faults)
+    faults = context.case.faults if isinstance(context, CaseContext) else ()
+    return any(fault.is_error and fault.file and table_name_of(fault.file) in names for fault in faults)
 
 
 def located(case: Case, warnings: Iterable[Fault], most_alike: int) -> Iterator[Fault]:

@@ -6,16 +6,17 @@ import numpy as np
 
 from mric.active.dead_meter import are_dead
 from mric.active.steps import dra_performance
-from mric.checks.places import each_series, on_interval, series_name, when
+from mric.checks.places import asset_ids, each, each_series, on_interval, series_name, suspect, when
 from mric.common.arrays import Bools, Floats, Ints
 from mric.common.faults import Fault, counted, quote
 from mric.files.headers import unit_name
 from mric.files.rows import Ids
 from mric.files.series import Series
 from mric.graph.memory import CaseContext
+from mric.graph.step import StepContext
 from mric.registry.findings import describe_slots
 from mric.registry.hour_steps import study_hours, system_load
-from mric.registry.read_steps import metered_assets
+from mric.registry.read_steps import misstatement, rating_of, source_at
 from mric.registry.validation import LOAD, Rating, Validated, is_error_code, validate
 from mric.tables.accreditation import STUDY_LOAD
 from mric.tables.passive import WEATHER
@@ -28,19 +29,30 @@ SPIKE_RATIO = 5  # to all but the highest twentieth of the readings, and to the 
 FLAT_HOURS = 72
 _MOST_SAMPLED = 2000
 
+# These are kinds of suspect rows.
+MISSTATED, IMPOSSIBLE, IMPOSSIBLE_LOAD = "misstated", "impossible", "impossible_load"
+TOO_LARGE, TOO_SMALL, NEAR_ZERO, SPIKE = "too_large", "too_small", "near_zero", "spike"
 
-def doubtful_readings(context: CaseContext) -> Iterator[Fault]:
+
+@each(asset_ids)
+def doubtful_reads(context: StepContext, asset_id: str) -> Iterator[Fault]:
     """Warns of reads that are left out, and among the rest of a wrong unit, a spike, or a line that stays flat."""
-    for asset_id, rating in metered_assets(context):
-        validated = validate(context.series(METER_READS, asset_id), rating)
-        reads = validated.reads
-        if not validated.is_misstated:  # that is an error
-            yield from _impossible(context, asset_id, rating, validated)
-        if rating.kind == LOAD:  # a generator may be idle, or run steadily
-            is_dead = are_dead(reads, context.value(dra_performance, asset_id).slots)
-            yield from _dead(context, asset_id, reads.where(is_dead))
-            yield from _flat_line(METER_READS, (asset_id,), reads := reads.where(~is_dead))
-        yield from _odd_sizes(context, METER_READS, (asset_id,), reads)
+    if not (rating := rating_of(context, asset_id)) or not len(reads := context.series(METER_READS, asset_id)):
+        return
+    validated = validate(reads, rating)
+    reads = validated.reads
+    if not validated.is_misstated:
+        yield from _impossible(context, asset_id, rating, validated)
+    elif not isinstance(context, CaseContext):  # a case is refused for them
+        yield suspect(misstatement(context, asset_id, rating, validated), MISSTATED, validated.impossible.times)
+    if rating.kind == LOAD:  # a generator may be idle, or run steadily
+        is_dead = are_dead(reads, context.value(dra_performance, asset_id).slots)
+        yield from _dead(context, asset_id, reads.where(is_dead))
+        yield from _flat_line(METER_READS, (asset_id,), reads := reads.where(~is_dead))
+    yield from _odd_sizes(context, METER_READS, (asset_id,), reads)
+
+
+def doubtful_load_and_weather(context: StepContext) -> Iterator[Fault]:
     for table in (SYSTEM_LOAD, STUDY_LOAD, WEATHER):
         if len(hours := _impossible_hours(context, table)):
             yield _impossible_load(context, table, hours)
@@ -50,9 +62,9 @@ def doubtful_readings(context: CaseContext) -> Iterator[Fault]:
             yield from _flat_line(table, ids, series)
 
 
-def _impossible(context: CaseContext, asset_id: str, rating: Rating, validated: Validated) -> Iterator[Fault]:
+def _impossible(context: StepContext, asset_id: str, rating: Rating, validated: Validated) -> Iterator[Fault]:
     if len(slots := validated.impossible.times):
-        source, minutes = context.case.series(METER_READS).source_at((asset_id,), slots[0])
+        source, minutes = source_at(context, METER_READS, (asset_id,), slots[0])
         first_mw, highest_mw = validated.impossible.values[0], np.abs(validated.reads.values).max(initial=0)
         first, highest = (f"{mw * source.scale(minutes):,.10g} {unit_name(source)}" for mw in (first_mw, highest_mw))
         is_unit = UNIT_RATIOS[0] / 3 * highest_mw <= abs(first_mw) <= UNIT_RATIOS[1] * highest_mw
@@ -64,17 +76,17 @@ def _impossible(context: CaseContext, asset_id: str, rating: Rating, validated: 
             f"{quote(asset_id)} reads {first}{cause}, and otherwise at most {highest}; such reads are impossible for "
             f"it, and are left out in {describe_slots(slots)}{remedy}"
         )
-        yield on_interval(METER_READS, (asset_id,), slots[0], source.header, message)
+        yield suspect(on_interval(METER_READS, (asset_id,), slots[0], source.header, message), IMPOSSIBLE, slots)
 
 
-def _impossible_hours(context: CaseContext, table: SeriesTable) -> Ints:
+def _impossible_hours(context: StepContext, table: SeriesTable) -> Ints:
     if table is SYSTEM_LOAD:
         return np.setdiff1d(context.series(SYSTEM_LOAD).times, system_load(context).times)
     studies = context.by_season(study_hours).values() if table is STUDY_LOAD else ()
     return np.sort(np.concatenate([np.zeros(0, np.int64), *(study.impossible for study in studies)]))
 
 
-def _impossible_load(context: CaseContext, table: SeriesTable, hours: Ints) -> Fault:
+def _impossible_load(context: StepContext, table: SeriesTable, hours: Ints) -> Fault:
     """Returns a warning at the first such hour, on the row of the zone that is furthest there from its median."""
     zones = {ids: series for ids, series in each_series(context, table) if hours[0] in series.times}
     ids = max(zones, key=lambda ids: abs(zones[ids].at(hours[:1])[0] - np.median(zones[ids].values)))
@@ -82,22 +94,23 @@ def _impossible_load(context: CaseContext, table: SeriesTable, hours: Ints) -> F
         f"{series_name(ids)} reads {zones[ids].at(hours[:1])[0]:,.10g} MW at {when(table, hours[0])}, which is "
         f"impossible beside the hours around it; it is left out as a gap ({counted(len(hours), 'hour')})"
     )
-    return on_interval(table, ids, hours[0], table.values[0].name, message)
+    return suspect(on_interval(table, ids, hours[0], table.values[0].name, message), IMPOSSIBLE_LOAD, hours[:1])
 
 
-def _dead(context: CaseContext, asset_id: str, dead: Series) -> Iterator[Fault]:
+def _dead(context: StepContext, asset_id: str, dead: Series) -> Iterator[Fault]:
     if len(slots := dead.times):
-        source, _ = context.case.series(METER_READS).source_at((asset_id,), slots[0])
+        source, _ = source_at(context, METER_READS, (asset_id,), slots[0])
         message = f"{quote(asset_id)} reads zero in {describe_slots(slots)}, as a dead meter does; that is a gap"
         if dead.values.all():
             message = (
                 f"{quote(asset_id)} reads next to nothing in {describe_slots(slots)}; such reads are probably in "
                 f"{unit_name(source, 1e3)}, or of a dead meter, and are a gap"
             )
-        yield on_interval(METER_READS, (asset_id,), slots[0], source.header, message)
+        warning = on_interval(METER_READS, (asset_id,), slots[0], source.header, message)
+        yield suspect(warning, NEAR_ZERO, slots) if dead.values.all() else warning
 
 
-def _odd_sizes(context: CaseContext, table: SeriesTable, ids: Ids, series: Series) -> Iterator[Fault]:
+def _odd_sizes(context: StepContext, table: SeriesTable, ids: Ids, series: Series) -> Iterator[Fault]:
     sizes = np.abs(series.values)
     if len(given := sizes if sizes.all() else sizes[sizes > 0]):
         usual, high = np.quantile(given[:: len(given) // _MOST_SAMPLED | 1], [0.5, 0.95], method="lower")
@@ -126,21 +139,21 @@ def _in_low_days(table: SeriesTable, series: Series, usual: float) -> Bools:
 
 
 def _wrong_unit(
-    context: CaseContext, table: SeriesTable, ids: Ids, series: Series, usual: float, is_high: Bools
+    context: StepContext, table: SeriesTable, ids: Ids, series: Series, usual: float, is_high: Bools
 ) -> Iterator[Fault]:
-    for is_odd, times in ((is_high, 1e-3), (_in_low_days(table, series, usual), 1e3)):
+    for is_odd, times, kind in ((is_high, 1e-3, TOO_LARGE), (_in_low_days(table, series, usual), 1e3, TOO_SMALL)):
         if is_odd.any():
             first = np.flatnonzero(is_odd & (series.values != 0))[0]
             time, value_mw = series.times[first], series.values[first]
-            source, minutes = context.case.series(table).source_at(ids, time)
-            value, typical = (f"{each * source.scale(minutes):,.6g}" for each in (value_mw, usual))
+            source, minutes = source_at(context, table, ids, time)
+            value, typical = (f"{mw * source.scale(minutes):,.6g}" for mw in (value_mw, usual))
             message = (
                 f"{series_name(ids)} reads {value} {unit_name(source)} at {when(table, time)}, "
                 f"and usually about {typical}; such readings are probably in {unit_name(source, times)}, "
                 f"or else the others in {unit_name(source, 1 / times)}, and all are used as given "
                 f"({counted(int(is_odd.sum()), f'{table.step_minutes}-minute interval')})"
             )
-            yield on_interval(table, ids, time, source.header, message)
+            yield suspect(on_interval(table, ids, time, source.header, message), kind, series.times[is_odd])
 
 
 def _spikes(table: SeriesTable, ids: Ids, series: Series, is_high: Bools) -> Iterator[Fault]:
@@ -153,7 +166,7 @@ def _spikes(table: SeriesTable, ids: Ids, series: Series, is_high: Bools) -> Ite
             f"over {SPIKE_RATIO} times its usual peaks; it is used as given "
             f"({counted(len(at), f'{table.step_minutes}-minute interval')})"
         )
-        yield on_interval(table, ids, time, table.values[0].name, message)
+        yield suspect(on_interval(table, ids, time, table.values[0].name, message), SPIKE, series.times[at])
 
 
 def _flat_line(table: SeriesTable, ids: Ids, series: Series) -> Iterator[Fault]:

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from datetime import date
 from typing import cast
 
-from mric.checks.places import has_errors, on_interval, on_row
+from mric.checks.places import has_errors, on_interval, on_row, suspect
 from mric.common.faults import Fault, counted, hint_for_stray, quote
 from mric.graph.memory import CaseContext
+from mric.graph.overlay import Overlay
+from mric.graph.source import SourceContext
+from mric.graph.step import StepContext
 from mric.registry.membership_steps import drr_on, in_force_with
 from mric.tables import settlement
 from mric.tables.accreditation import PROFILES, STUDY_LOAD, Unit
@@ -20,10 +23,12 @@ from mric.tables.registry import ADCR, METER_READS, DgAsset, Dra, Drr, EeMeasure
 from mric.tables.schema import SYSTEM_ZONE, InputTable, Row, RowTable, SeriesTable
 from mric.tables.zonal import CapacityZone, Interface
 
+UNKNOWN_ID = "unknown_id"  # a kind of suspect rows
+
 Use = tuple[InputTable, str, Row | tuple[str, ...]]  # a table, its column, and a row or a series' ids
 
 
-def look_alike_ids(context: CaseContext) -> Iterator[Fault]:
+def look_alike_ids(context: StepContext) -> Iterator[Fault]:
     """Text that is copied from a page, or saved on a Mac, may have other spaces or accents than text that is typed."""
     spellings: dict[str, dict[str, Use]] = defaultdict(dict)
     for name, use in _uses(context):
@@ -48,7 +53,7 @@ def _as_seen(name: str) -> str:
     return " ".join(name.split())
 
 
-def _uses(context: CaseContext) -> Iterator[tuple[str, Use]]:
+def _uses(context: StepContext) -> Iterator[tuple[str, Use]]:
     for table in INPUT_TABLES.values():
         if isinstance(table, RowTable):
             rows = context.all_rows(table.row_type)
@@ -100,26 +105,33 @@ def awaited_ids(table: InputTable) -> dict[str, list[IdColumn]]:
     return found | {column: targets for (its, column), targets in IDS if its is table}
 
 
-def unknown_ids(context: CaseContext) -> Iterator[Fault]:
+def unknown_ids(context: StepContext) -> Iterator[Fault]:
     for id_column, targets in IDS:
-        yield from _unknown(context, id_column, targets, set(), "; it counts toward no resource")
+        for warning in _unknown(context, id_column, targets, set(), "; it counts toward no resource"):
+            yield suspect(warning, UNKNOWN_ID)
 
 
-def unknown_zones(context: CaseContext) -> Iterator[Fault]:
+def unknown_zones(context: StepContext) -> Iterator[Fault]:
     """A zone has `study_load`, or else both supply and an interface. `system` is the zone of a row that names none."""
     supplied, joined = (
         {name for id_column in id_columns for name in _names(context, id_column)}
         for id_columns in (_SUPPLY_ZONES, _INTERFACE_ENDS)
     )
-    for id_column, targets in ZONES if context.own_series_ids(STUDY_LOAD) else []:
+    for id_column, targets in ZONES if _has_own_load(context) else []:
         yield from _unknown(context, id_column, targets, {SYSTEM_ZONE, *(supplied & joined)}, "")
 
 
-def unused_profiles(context: CaseContext) -> Iterator[Fault]:
+def _has_own_load(context: StepContext) -> bool:
+    if isinstance(context, Overlay):
+        return _has_own_load(context.base)
+    return isinstance(context, SourceContext) and bool(context.own_series_ids(STUDY_LOAD))
+
+
+def unused_profiles(context: StepContext) -> Iterator[Fault]:
     return _unknown(context, (PROFILES, "profile_id"), [(Unit.table, "profile_id")], set(), "; it is not used")
 
 
-def _names(context: CaseContext, id_column: IdColumn) -> list[str]:
+def _names(context: StepContext, id_column: IdColumn) -> list[str]:
     table, column = id_column
     if isinstance(table, RowTable):
         return context.distinct(table.row_type, column)
@@ -127,7 +139,7 @@ def _names(context: CaseContext, id_column: IdColumn) -> list[str]:
 
 
 def _unknown(
-    context: CaseContext, id_column: IdColumn, targets: list[IdColumn], also: set[str], effect: str
+    context: StepContext, id_column: IdColumn, targets: list[IdColumn], also: set[str], effect: str
 ) -> Iterator[Fault]:
     """Warns of each id in `id_column` that is in none of the `targets`, nor among `also`."""
     if has_errors(context, *(table for table, _ in targets)):
@@ -145,7 +157,7 @@ def _unknown(
             yield on_interval(table, (name,), series.times[0], column, message)
 
 
-def wrong_kind_of_resource(context: CaseContext) -> Iterator[Fault]:
+def wrong_kind_of_resource(context: StepContext) -> Iterator[Fault]:
     members: dict[type[Row], str] = {Drr: "DRRs", DgAsset: "DG assets", EeMeasure: "EE measures"}
     for resource in context.all_rows(Resource):
         name = resource.resource_id
@@ -156,28 +168,30 @@ def wrong_kind_of_resource(context: CaseContext) -> Iterator[Fault]:
                 yield on_row(rows[0], "resource_id", name, message)
 
 
-def overlapping_assignments(context: CaseContext) -> Iterator[Fault]:
+def overlapping_assignments(context: StepContext) -> Iterator[Fault]:
     yield from _overlaps(context, Drr, "drr_id")
     yield from _overlaps(context, Dra, "asset_id")
     yield from _overlaps(context, DgAsset, "asset_id")
 
 
-def _overlaps(context: CaseContext, row_type: type[Drr | Dra | DgAsset], column: str) -> Iterator[Fault]:
+def _overlaps(context: StepContext, row_type: type[Drr | Dra | DgAsset], column: str) -> Iterator[Fault]:
     for name in context.distinct(row_type, column):
         longest, *later = context.rows(row_type, column, name)
         for row in later:
             if row.first_day <= (longest.last_day or date.max):
-                file, number = context.case.keyed(row.table).place(longest.key)
+                which = f"from {longest.first_day}"
+                if isinstance(context, CaseContext):
+                    which = "in {}, row {}".format(*context.case.keyed(row.table).place(longest.key))
                 message = (
-                    f"{quote(name)} is assigned from {row.first_day}, before the end of its assignment in {file}, "
-                    f"row {number}; on the days of both, the later start counts"
+                    f"{quote(name)} is assigned from {row.first_day}, before the end of its assignment {which}; "
+                    "on the days of both, the later start counts"
                 )
                 yield on_row(row, "first_day", name, message)
             if (row.last_day or date.max) >= (longest.last_day or date.max):
                 longest = row
 
 
-def assets_of_an_unassigned_drr(context: CaseContext) -> Iterator[Fault]:
+def assets_of_an_unassigned_drr(context: StepContext) -> Iterator[Fault]:
     as_of = context.study().as_of
     for drr_id in context.distinct(Drr, "drr_id"):
         if not drr_on(context, drr_id, as_of) and (rows := dras_on_as_of(context, drr_id)):
@@ -185,5 +199,5 @@ def assets_of_an_unassigned_drr(context: CaseContext) -> Iterator[Fault]:
             yield on_row(rows[0], "drr_id", drr_id, message)
 
 
-def dras_on_as_of(context: CaseContext, drr_id: str) -> list[Dra]:
+def dras_on_as_of(context: StepContext, drr_id: str) -> list[Dra]:
     return in_force_with(context, Dra, "drr_id", drr_id, context.study().as_of)

@@ -12,7 +12,7 @@ from mric.common import clock
 from mric.common.arrays import Ints, group_starts
 from mric.common.calendar import SEASONS, in_season, season_years
 from mric.common.faults import Fault, counted, quote
-from mric.graph.memory import CaseContext
+from mric.graph.step import StepContext
 from mric.registry.hour_steps import study_hours
 from mric.registry.load_validation import LEAST_SYSTEM_LOAD_MW
 from mric.registry.membership import own_class, unit_class
@@ -26,7 +26,7 @@ PARTIAL_MONTH_SHARE = 0.9  # leaves room for 29 February
 TOTAL_TOLERANCE = 0.03  # a region's load may include losses that its zones' do not
 
 
-def seasons_without_study_load(context: CaseContext) -> Iterator[Fault]:
+def seasons_without_study_load(context: StepContext) -> Iterator[Fault]:
     has_subjects = any(context.all_rows(row_type) for row_type in (Resource, Unit))
     remedy = "" if context.series_ids(STUDY_LOAD) else f"; {HOW_TO_GET_A_SYSTEM}"
     for season in SEASONS if has_subjects and not has_errors(context, STUDY_LOAD) else ():
@@ -34,7 +34,7 @@ def seasons_without_study_load(context: CaseContext) -> Iterator[Fault]:
             yield on_table(STUDY_LOAD, season, f"has no hour in {season}, so that season has no rMRI or MRIC{remedy}")
 
 
-def load_without_a_fleet(context: CaseContext) -> Iterator[Fault]:
+def load_without_a_fleet(context: StepContext) -> Iterator[Fault]:
     """An example may do without units. A region's load with none was imported for the sake of `system_load`."""
     if context.all_rows(Unit) or has_errors(context, Unit.table):
         return
@@ -43,11 +43,11 @@ def load_without_a_fleet(context: CaseContext) -> Iterator[Fault]:
         yield on_table(Unit.table, Unit.table.name, message)
 
 
-def _zone_hours(context: CaseContext) -> dict[str, Ints]:
+def _zone_hours(context: StepContext) -> dict[str, Ints]:
     return {zone: series.times for (zone,), series in each_series(context, STUDY_LOAD) if len(series)}
 
 
-def system_beside_zones(context: CaseContext) -> Iterator[Fault]:
+def system_beside_zones(context: StepContext) -> Iterator[Fault]:
     zones = _zone_hours(context)
     if SYSTEM_ZONE in zones and len(zones) > 1:
         message = (
@@ -57,7 +57,7 @@ def system_beside_zones(context: CaseContext) -> Iterator[Fault]:
         yield on_interval(STUDY_LOAD, (SYSTEM_ZONE,), zones[SYSTEM_ZONE][0], "zone", message)
 
 
-def total_beside_zones(context: CaseContext) -> Iterator[Fault]:
+def total_beside_zones(context: StepContext) -> Iterator[Fault]:
     """A workbook of zones often has the whole region too, under any name."""
     loads = {zone: context.series(STUDY_LOAD, zone) for zone in _zone_hours(context)}
     if len(loads) < 3 or SYSTEM_ZONE in loads:
@@ -70,7 +70,7 @@ def total_beside_zones(context: CaseContext) -> Iterator[Fault]:
         yield on_interval(STUDY_LOAD, (zone,), largest.times[0], "zone", message)
 
 
-def zones_without_a_season(context: CaseContext) -> Iterator[Fault]:
+def zones_without_a_season(context: StepContext) -> Iterator[Fault]:
     zones = _zone_hours(context)
     days = {zone: clock.local_days(hours) for zone, hours in zones.items()}
     for season in SEASONS:
@@ -80,7 +80,7 @@ def zones_without_a_season(context: CaseContext) -> Iterator[Fault]:
             yield on_interval(STUDY_LOAD, (zone,), zones[zone][0], "zone", message)
 
 
-def partial_study_months(context: CaseContext) -> Iterator[Fault]:
+def partial_study_months(context: StepContext) -> Iterator[Fault]:
     """A few stray hours, as where years were cut in UTC, count as one more weather year and dilute their month."""
     for zone, hours in list(_zone_hours(context).items())[:1]:
         months = clock.month_numbers(clock.local_days(hours))
@@ -107,7 +107,7 @@ KINDS_THAT_USE = {
 }
 
 
-def ignored_columns(context: CaseContext) -> Iterator[Fault]:
+def ignored_columns(context: StepContext) -> Iterator[Fault]:
     defaults = {column.name: column.default for column in Unit.table.columns}
     for unit in context.all_rows(Unit):
         for column, kinds in KINDS_THAT_USE.items():
@@ -119,21 +119,21 @@ def ignored_columns(context: CaseContext) -> Iterator[Fault]:
                 yield on_row(unit, column, unit.unit_id, message)
 
 
-def storage_that_cannot_charge(context: CaseContext) -> Iterator[Fault]:
+def storage_that_cannot_charge(context: StepContext) -> Iterator[Fault]:
     for unit in context.rows(Unit, "kind", "storage"):
         if unit.charge_mw == 0:
             message = f"{quote(unit.unit_id)} never charges; if it is a tank, make it energy_limited, to be used last"
             yield on_row(unit, "charge_mw", unit.unit_id, message)
 
 
-def unused_facilities(context: CaseContext) -> Iterator[Fault]:
+def unused_facilities(context: StepContext) -> Iterator[Fault]:
     for facility in context.all_rows(Facility):
         if not context.rows(Unit, "facility_id", facility.facility_id):
             message = f"no unit has the facility_id {quote(facility.facility_id)}, so its limit holds nothing back"
             yield on_row(facility, "facility_id", facility.facility_id, message)
 
 
-def weights_without_load(context: CaseContext) -> Iterator[Fault]:
+def weights_without_load(context: StepContext) -> Iterator[Fault]:
     for season, study in context.by_season(study_hours).items():
         years = set(np.unique(season_years(clock.local_days(study.hours))).tolist())
         for row in context.rows(WeatherYear, "season", season):
@@ -142,7 +142,7 @@ def weights_without_load(context: CaseContext) -> Iterator[Fault]:
                 yield on_row(row, "year", str(row.year), message)
 
 
-def months_without_weight(context: CaseContext) -> Iterator[Fault]:
+def months_without_weight(context: StepContext) -> Iterator[Fault]:
     for season, study in context.by_season(study_hours).items():
         left_out = {row.year: row for row in context.rows(WeatherYear, "season", season) if not row.weight}
         days = np.unique(clock.local_days(study.hours))
@@ -153,7 +153,7 @@ def months_without_weight(context: CaseContext) -> Iterator[Fault]:
             yield on_row(row, "weight", str(row.year), message)
 
 
-def idle_outage_inputs(context: CaseContext) -> Iterator[Fault]:
+def idle_outage_inputs(context: StepContext) -> Iterator[Fault]:
     """An outage that touches no study hour would look like a reliable unit."""
     hours = np.sort(np.concatenate([study.hours for study in context.by_season(study_hours).values()]))
     units = {unit.unit_id: unit for unit in context.all_rows(Unit)}
@@ -169,7 +169,7 @@ def idle_outage_inputs(context: CaseContext) -> Iterator[Fault]:
             yield on_row(unit, "outage_rate_id", unit.unit_id, message)
 
 
-def unused_ratings(context: CaseContext) -> Iterator[Fault]:
+def unused_ratings(context: StepContext) -> Iterator[Fault]:
     stores = context.rows(Unit, "kind", "storage")
     classes = {name for unit in stores for name in (own_class(unit), unit_class(unit))}
     for rating in context.all_rows(ClassRating):

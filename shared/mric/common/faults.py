@@ -19,7 +19,8 @@ MOST_ALIKE = 10_000  # faults of one place that are listed; any more are only co
 MOST_HINTS = 6
 _MOST_SHOWN_APART = 10
 _MOST_ROWS_NAMED = 4
-_VALUES_AND_NUMBERS = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[0-9][0-9,.:T+-]*""")
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_VALUES_AND_NUMBERS = re.compile(rf"{_QUOTED}|[0-9][0-9,.:T+-]*")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Fault:
     subject: str | None = None  # what names it in a line that stands for many
     owner: str | None = None  # a participant whose result it holds up, though the row is the operator's
     hint: str = ""  # it may name anyone's id, so no participant is shown it
+
+    @property
+    def sheet(self) -> str | None:
+        """Returns the workbook's sheet that `file` names. No sheet has a bracket in its name."""
+        return self.file.rpartition("[")[2][:-1] if self.file and self.file.endswith("]") else None
 
     def __str__(self) -> str:
         place = [
@@ -100,6 +106,11 @@ def hint_for_stray(name: str, known: Iterable[str], position: int = 0) -> str:
     """Returns a hint for the first few in a list of unknown ids, since each is compared with every known one."""
     near = nearest_id(name, known) if position < MOST_HINTS else None
     return f" (the nearest is {quote(near)})" if near else ""
+
+
+def without_hint(message: str) -> str:
+    """Returns a message without what `hint_for_stray` put in it, which may name anyone's id."""
+    return re.sub(rf" \(the nearest is (?:{_QUOTED})\)", "", message)
 
 
 def count_faults(faults: Iterable[Fault]) -> tuple[int, int]:

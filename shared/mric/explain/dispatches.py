@@ -1,15 +1,18 @@
 """This module sets the baseline against the meter, for each of a resource's dispatches."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 from mric.active.baseline import adjusted_baseline_mw
 from mric.active.performance import MISSING, DrrEvent
 from mric.active.steps import dra_performance, dra_reads, drr_history
 from mric.common import clock
-from mric.common.arrays import Ints, look_up
-from mric.common.calendar import SEASONS
+from mric.common.arrays import Floats, Ints, group_means, look_up
+from mric.common.calendar import SEASONS, in_season_years
 from mric.common.faults import Fault, quote
-from mric.explain.model import Dispatch, Dispatches, figure
+from mric.explain.model import AssetDelivery, Dispatch, Dispatches, figure
 from mric.explain.season import seen_events
 from mric.files.series import Series
 from mric.graph.step import StepContext
@@ -51,7 +54,9 @@ def dispatches(
 
     by_drr = {name: [event for event in page if event.drr_id == name] for name in drr_ids}
     meters = {name: _meters(context, name, asset_id, own) for name, own in by_drr.items() if own}
-    return Dispatches(resource_id, len(found), [_dispatch(viewer, event, meters[event.drr_id]) for event in page])
+    best_mw = cache(partial(_best_mw, viewer))
+    listed = [_dispatch(viewer, event, meters[event.drr_id], best_mw) for event in page]
+    return Dispatches(resource_id, len(found), listed)
 
 
 def _around(event: DrrEvent) -> Ints:
@@ -64,11 +69,36 @@ def _meters(context: StepContext, drr_id: str, asset_id: str | None, found: list
     return {name: dra_reads(context, name).on_days(days) for name in asset_ids}
 
 
-def _dispatch(viewer: Viewer, event: DrrEvent, meters: dict[str, Series]) -> Dispatch:
+def _best_mw(viewer: Viewer, asset_id: str, drr_id: str, season: str) -> float:
+    """Returns an asset's highest hour in a DRR. Its MCap will not do, since that may rest on another holder's days."""
+    context, dra = viewer.context, viewer.context.value(dra_performance, asset_id)
+    days = clock.slot_days(dra.slots)
+    counts = in_drr(context.rows(Dra, "asset_id", asset_id), days, drr_id) & viewer.sees_in(Drr, drr_id, dra.slots)
+    counts &= in_season_years(days, study_look_back(context, season))
+    _, hourly_mw = group_means(dra.slots[counts] // clock.SLOTS_PER_HOUR, np.nan_to_num(dra.performance_mw[counts]))
+    return float(hourly_mw.max(initial=0))
+
+
+def _delivery(asset_id: str, lines_mw: Floats, best_mw: float, missing: int) -> AssetDelivery:
+    """`lines_mw` has the baseline, the meter and the performance of each interval that counts."""
+    metered_mw, delivered_mw = lines_mw[:2, ~np.isnan(lines_mw[0] - lines_mw[1])], float(lines_mw[2].mean())
+    baseline_mw, meter_mw = map(figure, metered_mw.mean(axis=1).tolist()) if metered_mw.size else (None, None)
+    share = figure(delivered_mw / best_mw) if rounded(best_mw) else None
+    return AssetDelivery(asset_id, baseline_mw, meter_mw, rounded(delivered_mw), rounded(best_mw), share, missing)
+
+
+def _worst_first(asset: AssetDelivery) -> tuple[float, float, str]:
+    """A site is measured against its own best, so that a small one is not always the worst (ours)."""
+    return round(asset.share_of_best or 0, 2), asset.performance_mw, asset.asset_id
+
+
+def _dispatch(
+    viewer: Viewer, event: DrrEvent, meters: dict[str, Series], best_mw: Callable[[str, str, str], float]
+) -> Dispatch:
     context, slots = viewer.context, _around(event)
     days = clock.slot_days(slots)
     is_dispatched, is_seen = np.isin(slots, event.slots), viewer.sees_in(Drr, event.drr_id, slots)
-    metered, performances_mw, missing = [], [], 0
+    metered, performances_mw, by_asset = [], [], []
     for asset_id, reads in meters.items():
         assignments = context.rows(Dra, "asset_id", asset_id)
         is_own = in_drr(assignments, days, event.drr_id) & is_seen
@@ -82,13 +112,16 @@ def _dispatch(viewer: Viewer, event: DrrEvent, meters: dict[str, Series]) -> Dis
         adjusted_mw = adjusted_baseline_mw(baseline_mw, adjustment_mw, assignments, days)
         read_mw = np.where(is_own, reads.at(slots), np.nan)
         performances_mw.append(np.nan_to_num(performance_mw))
-        missing += int((sources == MISSING).sum())
+        own_mw = np.array([adjusted_mw, read_mw, performances_mw[-1]])[:, counts]
+        missing = int((sources == MISSING).sum())
+        by_asset.append(_delivery(asset_id, own_mw, best_mw(asset_id, event.drr_id, event.when.season), missing))
         if not np.isnan(adjusted_mw - read_mw).all():
             metered.append((adjusted_mw, read_mw))
     # A gap in one meter leaves a gap in the sum, which would otherwise look like a reduction.
     baseline_mw, meter_mw = np.sum(metered, axis=0) if metered else np.full((2, len(slots)), np.nan)
     performance_mw = np.where(is_dispatched, sum(performances_mw, np.zeros(len(slots))), np.nan)
     lines = look_up(event.slots, event.dispatch_mw, slots), baseline_mw, meter_mw, performance_mw
+    asked, baselines, loads, delivered = ([figure(mw) for mw in line.tolist()] for line in lines)
     return Dispatch(
         event.drr_id,
         event.when.season,
@@ -100,7 +133,11 @@ def _dispatch(viewer: Viewer, event: DrrEvent, meters: dict[str, Series]) -> Dis
         rounded(event.credited_mwh),
         len(performances_mw),
         len(metered),
-        missing,
+        sum(asset.missing_intervals for asset in by_asset),
         clock.iso_times(slots * clock.SLOT_SECONDS),
-        *([figure(mw) for mw in line.tolist()] for line in lines),
+        asked,
+        baselines,
+        loads,
+        delivered,
+        sorted(by_asset, key=_worst_first),
     )

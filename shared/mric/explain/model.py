@@ -112,6 +112,22 @@ class Explanation:
 
 
 @dataclass(frozen=True)
+class AssetDelivery:
+    """This is what one asset did in a dispatch. Each MW is a mean over the intervals in which it was a member.
+
+    `baseline_mw` (adjusted) and `meter_mw` are over those that have both.
+    """
+
+    asset_id: str
+    baseline_mw: float | None
+    meter_mw: float | None
+    performance_mw: float
+    best_mw: float  # its highest hour in this DRR, in this season of the look-back
+    share_of_best: float | None
+    missing_intervals: int
+
+
+@dataclass(frozen=True)
 class Dispatch:
     """A dispatch is a run of dispatched intervals.
 
@@ -135,6 +151,7 @@ class Dispatch:
     baseline_mw: list[float | None]
     meter_mw: list[float | None]
     performance_mw: list[float | None]
+    by_asset: list[AssetDelivery]  # the worst first
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A case is a folder with `study.toml` and, for each table, a file or a folder of files. Or it is one workbook."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -28,6 +29,7 @@ class Case:
     tables: dict[str, TableRows]
     faults: tuple[Fault, ...]
     stock_files: tuple[Path, ...] = ()  # NREL's own, in end_use_load
+    study_sheet: str | None = None  # the workbook and sheet that have the settings, if study.toml does not
 
     def keyed(self, table: RowTable) -> KeyedRows:
         rows = self.tables[table.name]
@@ -40,7 +42,13 @@ class Case:
         return rows
 
     def locate(self, fault: Fault) -> Fault:
-        """Returns the fault with its file and row, if it names only its table and key."""
+        """Returns the fault with its file and row, if it names only its table and key.
+
+        A step takes the settings to be in study.toml, so for a workbook their sheet is named instead.
+        """
+        if self.study_sheet:
+            message = re.sub(rf"(?:at the top of|in) {re.escape(STUDY_FILE)}", f"in {self.study_sheet}", fault.message)
+            fault = replace(fault, message=message, file=self.study_sheet if fault.file == STUDY_FILE else fault.file)
         rows = self.tables.get(fault.table or "")
         if fault.file or rows is None:
             return fault
@@ -69,7 +77,7 @@ def read_case_with_faults(
         forms = f"a case is a folder with {STUDY_FILE} and tables, or an xlsx workbook"
         raise BadInput(Fault(f"is not a folder; {forms}", file=str(folder)))
     tables, spellings = {name: new_rows(table) for name, table in INPUT_TABLES.items()}, dict[str, str]()
-    study, faults = _read_workbook(folder, {name: tables[name] for name in only}, spellings, needs_study)
+    study, study_sheet, faults = _read_workbook(folder, {name: tables[name] for name in only}, spellings, needs_study)
     try:
         if (folder / STUDY_FILE).exists():
             study = read_study(folder / STUDY_FILE)
@@ -96,7 +104,7 @@ def read_case_with_faults(
     faults += [fault for rows in tables.values() for fault in rows.conflicts()]
     pa.default_memory_pool().release_unused()  # what held the cells would lie idle for the rest of the run
     progress("Reading", 1)
-    return Case(study, tables, tuple(faults), stock_files)
+    return Case(study, tables, tuple(faults), stock_files, study_sheet)
 
 
 def _asset_named_by(path: Path, tables: Mapping[str, TableRows]) -> str | None:
@@ -120,11 +128,11 @@ def has_settings(case: Path) -> bool:
 
 def _read_workbook(
     case: Path, tables: Mapping[str, TableRows], spellings: dict[str, str], needs_study: bool
-) -> tuple[Study | None, list[Fault]]:
-    """Adds the rows of the case's workbook, if it has one, and returns the workbook's study and faults."""
+) -> tuple[Study | None, str | None, list[Fault]]:
+    """Adds the rows of the case's workbook, if it has one, and returns its study, the study's sheet and faults."""
     if not (book := _workbook_of(case)).exists():
-        return None, []
-    log, study, has_file = FaultLog(book.name), None, (case / STUDY_FILE).exists()
+        return None, None, []
+    log, study, study_sheet, has_file = FaultLog(book.name), None, None, (case / STUDY_FILE).exists()
     for name, sheet in case_sheets(book, log):
         with (own := log.of_sheet(sheet.name)).catching():
             if name == STUDY_SHEET and (study or has_file):
@@ -132,12 +140,12 @@ def _read_workbook(
                     Fault(f"has settings, and so has {STUDY_FILE if has_file else 'another sheet'}; keep one")
                 )
             if name == STUDY_SHEET:
-                study = read_study_sheet(sheet)
+                study, study_sheet = read_study_sheet(sheet), own.file
             elif name in tables:
                 read_into(tables[name], [replace(sheet, name="")], own, spellings)
     if needs_study and not (study or has_file or any(fault.is_error for fault in log.faults)):
         log.add(Fault(f"has no sheet named {STUDY_SHEET}; `mric init NAME.xlsx` writes a workbook to fill in"))
-    return study, [fault for fault in log.faults if fault.message != NO_ROWS]
+    return study, study_sheet, [fault for fault in log.faults if fault.message != NO_ROWS]
 
 
 def header_line(table: InputTable) -> str:

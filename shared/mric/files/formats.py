@@ -89,9 +89,9 @@ def file_chunks(path: Path, table_name: str, report: Report) -> Iterator[Chunk |
         if suffix == ".parquet":
             yield from _parquet_chunks(path)
         elif suffix in (".xlsx", ".xls"):
-            sheets = _xls_sheets(path.read_bytes()) if suffix == ".xls" else xlsx_sheets(path)
+            sheets = list(_xls_sheets(path.read_bytes()) if suffix == ".xls" else xlsx_sheets(path))
             chosen = _sheets_of_table(sheets, table_name, report)
-            yield from (Sheet(sheet.name if chosen[1:] else "", list(sheet.rows()).copy) for sheet in chosen)
+            yield from (Sheet(sheet.name if sheets[1:] else "", list(sheet.rows()).copy) for sheet in chosen)
         else:
             with _unpacked(path, is_gzip=path.name.lower().endswith(".gz")) as read:
                 yield from delimited_chunks(utf8_blocks(read, BLOCK_BYTES), report)

@@ -6,11 +6,12 @@ import numpy as np
 
 from mric.common import clock
 from mric.common.faults import Fault, quote
-from mric.files.headers import unit_name
+from mric.files.headers import ColumnSource, unit_name
 from mric.graph.memory import CaseContext
 from mric.graph.step import StepContext
 from mric.registry.validation import LARGEST_UNRATED_MW, LOAD, Rating, Validated, dg_rating, dra_rating, validate
 from mric.tables.registry import METER_READS, DgAsset, Dra
+from mric.tables.schema import SeriesTable
 
 LEAST_UNIT_RATIO = 30  # to the stated size: nearer to a thousand than to one
 MILLIONFOLD_RATIO = 1000 * LEAST_UNIT_RATIO
@@ -35,8 +36,15 @@ def metered_assets(context: StepContext) -> Iterator[tuple[str, Rating]]:
             yield asset_id, rating
 
 
+def source_at(context: StepContext, table: SeriesTable, ids: tuple[str, ...], time: int) -> tuple[ColumnSource, int]:
+    """Returns the column that a value came from, and its row's length in minutes. A running system keeps only MW."""
+    if isinstance(context, CaseContext):
+        return context.case.series(table).source_at(ids, time)
+    return ColumnSource(table.values[0].name), table.step_minutes
+
+
 def misstated_reads(context: CaseContext) -> Iterator[Fault]:
-    """Yields an error for each asset most of whose reads are too large for it, and names their likely unit.
+    """Yields an error for each asset most of whose reads are too large for it.
 
     A running system has no file to refuse. There the reads are left out, and the asset's note says so.
     """
@@ -44,20 +52,24 @@ def misstated_reads(context: CaseContext) -> Iterator[Fault]:
         rows = context.case.series(METER_READS).spans((asset_id,))
         if rows is None or not (np.abs(rows.columns[0]) > (rating.highest_mw or LARGEST_UNRATED_MW)).any():
             continue  # much quicker than validating
-        if not (validated := validate(context.series(METER_READS, asset_id), rating)).is_misstated:
-            continue
-        reads = validated.impossible
-        slot, typical_mw = int(reads.times[0]), float(np.median(np.abs(reads.values)))
-        source, _ = context.case.series(METER_READS).source_at((asset_id,), slot)
-        size = "max_load_mw in dras" if rating.kind == LOAD else "max_output_mw in dg_assets"
-        if rating.highest_mw:
-            ratio = typical_mw / rating.highest_mw
-            problem, otherwise = f"{ratio:,.0f} times its {size} of {rating.highest_mw:g}", f"correct its {size}"
-        else:
-            ratio = LEAST_UNIT_RATIO * typical_mw / LARGEST_UNRATED_MW
-            problem, otherwise = "which is too much for a demand asset", f"give its {size}"
-        likely = unit_name(source, 1e-6 if ratio >= MILLIONFOLD_RATIO else 1e-3)
-        remedy = f"they are probably in {likely}, and not in {unit_name(source)}. Convert them, or else {otherwise}"
-        message = f"{quote(asset_id)} typically reads {typical_mw:,.6g} MW, {problem}; "
-        message += remedy if ratio >= LEAST_UNIT_RATIO else f"check the reads' unit and multiplier, or {otherwise}"
-        yield Fault(message, column=source.header, table=METER_READS.name, key=asset_id, time=slot)
+        if (validated := validate(context.series(METER_READS, asset_id), rating)).is_misstated:
+            yield misstatement(context, asset_id, rating, validated)
+
+
+def misstatement(context: StepContext, asset_id: str, rating: Rating, validated: Validated) -> Fault:
+    """Returns the error of such an asset, which names its reads' likely unit."""
+    reads = validated.impossible
+    slot, typical_mw = int(reads.times[0]), float(np.median(np.abs(reads.values)))
+    source, _ = source_at(context, METER_READS, (asset_id,), slot)
+    size = "max_load_mw in dras" if rating.kind == LOAD else "max_output_mw in dg_assets"
+    if rating.highest_mw:
+        ratio = typical_mw / rating.highest_mw
+        problem, otherwise = f"{ratio:,.0f} times its {size} of {rating.highest_mw:g}", f"correct its {size}"
+    else:
+        ratio = LEAST_UNIT_RATIO * typical_mw / LARGEST_UNRATED_MW
+        problem, otherwise = "which is too much for a demand asset", f"give its {size}"
+    likely = unit_name(source, 1e-6 if ratio >= MILLIONFOLD_RATIO else 1e-3)
+    remedy = f"they are probably in {likely}, and not in {unit_name(source)}. Convert them, or else {otherwise}"
+    message = f"{quote(asset_id)} typically reads {typical_mw:,.6g} MW, {problem}; "
+    message += remedy if ratio >= LEAST_UNIT_RATIO else f"check the reads' unit and multiplier, or {otherwise}"
+    return Fault(message, column=source.header, table=METER_READS.name, key=asset_id, time=slot)

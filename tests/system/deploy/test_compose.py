@@ -48,6 +48,7 @@ def test_it_runs_the_launchers_services_with_the_same_settings(containers, tmp_p
         plan = make_plan(HomeState(tmp_path), Installed(kafka=None, redis="redis-server"), SERVICES, claims)
 
     provider = {"MRIC_JWKS_URL", *(f"MRIC_JWT_{name}" for name in ("ISSUER", "AUDIENCE", "KEY", "PARTICIPANT_CLAIM"))}
+    provider |= {f"MRIC_OIDC_{name}" for name in ("CLIENT_ID", "CLIENT_SECRET", "SCOPE")}
     assert set(containers) == {"kafka", "redis", "connect", *SERVICES}
     for name in SERVICES:
         assert containers[name]["command"][1:] == plan.program(name).command[1:]

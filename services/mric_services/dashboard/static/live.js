@@ -2,6 +2,7 @@
 
 import { Gateway } from "./data/gateway.js";
 import { json, requests, unanswered } from "./data/http.js";
+import { renewToken, returnFromProvider } from "./data/provider.js";
 import { keepToken, takeTokenFromAddress, token } from "./data/session.js";
 import { fill, h } from "./dom.js";
 import { Frame } from "./frame.js";
@@ -10,7 +11,7 @@ import { buildOut } from "./pages/build_out.js";
 import { RESULT_PAGES } from "./pages/index.js";
 import { snapshots } from "./pages/snapshots.js";
 import { systemPage } from "./pages/system.js";
-import { upload } from "./pages/upload.js";
+import { uploadPage } from "./pages/upload.js";
 import { signIn, waiting } from "./sign_in.js";
 import { button } from "./widgets/controls.js";
 
@@ -24,14 +25,14 @@ function replaceScreen(closeNext = () => {}) {
   close = closeNext;
 }
 
-function askForToken(reason) {
+function askForToken(reason, hasSignedOut = false) {
   replaceScreen();
   keepToken(null);
   const enterWith = (given) => {
     keepToken(given);
     enter();
   };
-  fill(document.body, signIn(reason, enterWith)).querySelector("input").focus();
+  fill(document.body, signIn(reason, enterWith, hasSignedOut)).querySelector("input").focus();
 }
 
 function open(source) {
@@ -41,9 +42,9 @@ function open(source) {
     monitor.light,
     h("span.who", participant ?? "Operator", scope === "read" && ", read only"),
     h("a", { href: "docs" }, "API"),
-    button("Sign out", () => askForToken(), { class: "quiet" }),
+    button("Sign out", () => askForToken(null, true), { class: "quiet" }),
   ];
-  const pages = { ...RESULT_PAGES, "build-out": buildOut, snapshots, upload, system: systemPage(monitor) };
+  const pages = { ...RESULT_PAGES, "build-out": buildOut, snapshots, upload: uploadPage(monitor), system: systemPage(monitor) };
   const frame = new Frame(source, pages, { aside, onVisit: (view) => monitor.follow(view) });
   replaceScreen(() => [frame, monitor].forEach((each) => each.close()));
   frame.visit();
@@ -51,6 +52,7 @@ function open(source) {
 }
 
 async function enter() {
+  await renewToken();
   const given = token();
   if (!given) return askForToken();
   // fetch refuses a header that holds anything else, which would look like an outage.
@@ -69,7 +71,7 @@ async function enter() {
   }
 }
 
-requests.addEventListener("unauthorised", () => token() && askForToken(REFUSED));
+requests.addEventListener("unauthorised", ({ detail }) => token() && askForToken(token().includes(".") ? `${REFUSED} ${detail}.` : REFUSED));
 addEventListener("hashchange", () => takeTokenFromAddress() && enter());
 takeTokenFromAddress();
-enter();
+returnFromProvider().then(enter, (failure) => (token() ? enter() : askForToken(failure.message)));

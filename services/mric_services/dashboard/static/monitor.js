@@ -56,6 +56,12 @@ export class Monitor {
     });
   }
 
+  /** The last status that was read. */
+  latest = async () => {
+    const now = this.status ?? (await this.source.get("status"));
+    return now.failure ? Promise.reject(now.failure) : now;
+  };
+
   close() {
     this.#listening.abort();
     clearTimeout(this.#timer);

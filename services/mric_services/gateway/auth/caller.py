@@ -4,19 +4,21 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import starmap
 
 import msgspec
 from fastapi import HTTPException
 
 from mric.common import clock
-from mric.common.faults import Fault, quote
+from mric.common.faults import Fault, quote, without_hint
 from mric.tables.catalog import INPUT_TABLES
 from mric.tables.kinds import INSTANT
 from mric.tables.schema import KEY_SEPARATOR, InputTable, Open, Owned, ResultRow, ResultTable, Sender
 from mric_services.gateway.auth.registry import KIND_OF_COLUMN, PARTICIPANT, RESOURCE, Registry, Subject
 from mric_services.kafka.topics import TABLE_OF_TOPIC
 from mric_services.operator import receipts
+from mric_services.operator.doubts import Doubt, Raised
 from mric_services.store.backlog import NO_STUDY
 from mric_services.store.ingest import Rejection
 
@@ -124,6 +126,22 @@ class Caller(receipts.Sender):
     def set_aside(self, faults: Iterable[Fault]) -> list[str]:
         """Returns why rows of the caller's are set aside. Of others' rows it says nothing."""
         return [self._worded(fault) for fault in faults if self._sees_fault(fault)]
+
+    def doubts(self, found: Iterable[Raised]) -> list[Doubt]:
+        """Returns the doubts that rest on the caller's own rows alone. Of others' rows it says nothing."""
+        if self.is_operator:
+            return super().doubts(found)
+
+        @cache
+        def is_own(column: str, name: str) -> bool:
+            return column in KIND_OF_COLUMN and self._always_held((KIND_OF_COLUMN[column], name))
+
+        own = (
+            each.doubt
+            for each in found
+            if each.holder == self.participant_id or (each.ids and all(starmap(is_own, each.ids)))
+        )
+        return list(dict.fromkeys(replace(doubt, message=without_hint(doubt.message)) for doubt in own))
 
     def holds(self, column: str, name: str) -> bool:
         """Says whether the id in such a column is the caller's on any day."""

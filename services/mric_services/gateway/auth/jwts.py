@@ -138,4 +138,5 @@ def _words(claim: object) -> list[str]:
 def find_provider(settings: Settings) -> IdentityProvider | None:
     """Returns the identity provider, if any of its settings is given."""
     is_wanted = settings.jwt_key or settings.jwks_url or settings.jwt_issuer or settings.jwt_audience
+    is_wanted = is_wanted or settings.oidc_client_id
     return IdentityProvider(settings) if is_wanted else None

@@ -24,12 +24,13 @@ from mric_services.gateway.bodies import (
     check_study,
     read_body,
 )
-from mric_services.gateway.context import Gateway, ThisGateway, named_table
+from mric_services.gateway.context import PUBLISH_DEADLINE_S, Gateway, ThisGateway, named_table
 from mric_services.gateway.errors import RowError
 from mric_services.gateway.writes import check_written
 from mric_services.kafka.inputs import study_message
 from mric_services.kafka.topics import STUDY, input_topic
 from mric_services.operator.receipts import Effects, WaitFor
+from mric_services.operator.withdrawal import mark_text
 
 RECORDS_A_POINT = 1000
 SECONDS_A_POINT = 30
@@ -42,6 +43,7 @@ Waiting = Annotated[
 LongestWait = Annotated[
     float | None, Query(gt=0, le=LONGEST_WAIT_S, description="The most to wait for that, in place of the usual time.")
 ]
+FileName = Annotated[str | None, Query(max_length=255, description="For messages, and to tell its format.")]
 Input = tuple[dict[InputTable, Checked], Study | None]
 
 _ROWS = {"type": "array", "items": {"type": "object"}}
@@ -55,6 +57,7 @@ _TABLES_BODY = {
 class Receipt(Effects):
     rows: int
     warnings: list[RowError]
+    upload: str | None = None  # by which an upload is withdrawn
 
 
 def _media_type(request: Request) -> str:
@@ -82,7 +85,7 @@ async def post_events(
     def read(checks: RowChecks, body: bytes) -> Input:
         return {declared: checks.body(declared, body, _media_type(request))}, None
 
-    return await _accept(request, gateway, read, wait_for, wait_s)
+    return await publish_input(gateway, caller, await read_input(request, gateway, read, wait_s), wait_for, wait_s)
 
 
 @router.post(
@@ -95,7 +98,8 @@ async def post_tables(
 ) -> Receipt:
     """Takes rows of several tables, and an operator's study, as one whole. The answers are as for one table."""
     caller.require_writer()
-    return await _accept(request, gateway, lambda checks, body: _read_tables(caller, checks, body), wait_for, wait_s)
+    given = await read_input(request, gateway, lambda checks, body: _read_tables(caller, checks, body), wait_s)
+    return await publish_input(gateway, caller, given, wait_for, wait_s)
 
 
 def _read_tables(caller: Caller, checks: RowChecks, body: bytes) -> Input:
@@ -124,7 +128,7 @@ async def post_upload(
     response: Response,
     gateway: ThisGateway,
     caller: ThisCaller,
-    filename: Annotated[str | None, Query(max_length=255, description="For messages, and to tell its format.")] = None,
+    filename: FileName = None,
     check: Annotated[bool, Query(description="Only check the file: 200, and nothing is published.")] = False,
     wait_for: Waiting = "results",
     wait_s: LongestWait = None,
@@ -139,19 +143,23 @@ async def post_upload(
     def read(checks: RowChecks, body: bytes) -> Input:
         return {declared: checks.file(declared, body, filename)}, None
 
-    return await _accept(request, gateway, read, wait_for, wait_s, is_upload=True, publishes=not check)
+    given = await read_input(request, gateway, read, wait_s, is_upload=True, reserves=not check)
+    if check:
+        return await publish_input(gateway, caller, given, wait_for, wait_s, publishes=False)
+    mark = mark_text(await gateway.monitor.ends.of([input_topic(declared)], PUBLISH_DEADLINE_S))
+    return replace(await publish_input(gateway, caller, given, wait_for, wait_s), upload=mark)
 
 
-async def _accept(
+async def read_input(
     request: Request,
     gateway: Gateway,
     read: Callable[[RowChecks, bytes], Input],
-    wait_for: WaitFor,
-    wait_s: float | None,
+    wait_s: float | None = None,
     *,
     is_upload: bool = False,
-    publishes: bool = True,
-) -> Receipt:
+    reserves: bool = True,
+) -> Input:
+    """Returns a request's rows, once they are known to be sound and the caller's to send."""
     caller: Caller = request.state.caller
     body = await read_body(request)
     if is_upload or not caller.is_operator:
@@ -161,9 +169,14 @@ async def _accept(
         tables, study = await turn.run(read, checks, body)
         if not caller.is_operator:
             gateway.limits.charge(caller, checks.records // RECORDS_A_POINT)
-        await check_written(
-            gateway, caller, turn, {table: each.numbered() for table, each in tables.items()}, publishes
-        )
+        await check_written(gateway, caller, turn, tables, reserves)
+    return tables, study
+
+
+async def publish_input(
+    gateway: Gateway, caller: Caller, given: Input, wait_for: WaitFor, wait_s: float | None, *, publishes: bool = True
+) -> Receipt:
+    tables, study = given
 
     async def publish() -> None:
         by_topic = {input_topic(table): each.messages for table, each in tables.items()}

@@ -33,13 +33,14 @@ from mric_services.gateway.result_rows import (
     download,
     filters_of,
     matching_rows,
+    page_address,
     parse_cursor,
     parse_filters,
     sorted_rows,
 )
 from mric_services.gateway.sorting import Order, Sort
 from mric_services.gateway.streaming import Streams
-from mric_services.operator.status import Health
+from mric_services.operator.status import Health, with_doubts
 from mric_services.store.context import NotYet, RedisContext, rejected_records, stored_study
 from mric_services.store.ingest import Rejection
 
@@ -99,7 +100,7 @@ def get_results(
         page = list(islice(rows, count))
         following = cursor_after(declared, page[-1], order) if next(rows, None) else None
     if form != "json":
-        headers |= {"Link": f'<{request.url.include_query_params(cursor=following)}>; rel="next"'} if following else {}
+        headers |= {"Link": f'<{page_address(request, following)}>; rel="next"'} if following else {}
         return download(declared, page, form, excel, headers)
     faults = caller.problems(backlog.problems), caller.set_aside(backlog.set_aside)
     return json_response(ResultsPage(page, following, *faults), headers)
@@ -136,6 +137,7 @@ def get_rejected(
 async def get_status(gateway: ThisGateway, caller: ThisCaller) -> Health:
     """Returns health and lag, as in `mric status --json`. A participant is told only of its own faults."""
     health = await gateway.monitor.health()
+    health = await run_in_threadpool(with_doubts, health, gateway.settings, gateway.redis, caller)
     if caller.is_operator:
         return health
     health = replace(health, evaluations=None, connectors=None)
@@ -210,13 +212,16 @@ def get_headroom(gateway: ThisGateway, caller: ThisCaller) -> Rows[Headroom]:
 
 
 Members = Annotated[bool, Query(description="Add each one's rows of `drrs`, `dras` or `units` in force on `as_of`.")]
+MemberIds = Annotated[bool, Query(description="Add `member_ids`: those of its DRRs, DRAs and DG assets on `as_of`.")]
 
 
 @router.get("/resources", response_model_exclude_unset=True)
-def get_resources(gateway: ThisGateway, caller: ThisCaller, members: Members = False) -> Rows[ListedResource]:
+def get_resources(
+    gateway: ThisGateway, caller: ThisCaller, members: Members = False, ids: MemberIds = False
+) -> Rows[ListedResource]:
     """Lists the caller's demand resources and units, with their names and zones."""
     with gateway.whole_view() as (view, _):
         try:
-            return Rows(directory(RedisContext(view), caller.sees_resource, members))
+            return Rows(directory(RedisContext(view), caller.sees_resource, members, ids))
         except NotYet:  # without a study, no assignment is in force
             return Rows([])

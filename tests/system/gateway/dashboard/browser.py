@@ -5,31 +5,47 @@ import io
 import shutil
 from contextlib import contextmanager
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support.servers import PATIENCE_S, unavailable
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 QUIET = ("--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update")
+FIREFOX_NAMES = ("firefox-esr", "firefox")
+QUIET_FIREFOX = {
+    **dict.fromkeys(("app.update.enabled", "app.normandy.enabled", "extensions.update.enabled"), False),
+    **dict.fromkeys(("network.captive-portal-service.enabled", "network.connectivity-service.enabled"), False),
+    **dict.fromkeys(("toolkit.telemetry.enabled", "datareporting.policy.dataSubmissionEnabled"), False),
+    **dict.fromkeys(("browser.safebrowsing.malware.enabled", "browser.safebrowsing.phishing.enabled"), False),
+    **dict.fromkeys(("dom.push.connection.enabled", "browser.region.update.enabled"), False),
+    "network.dns.disabled": True,  # the tests name only 127.0.0.1
+}
 WIDE, NARROW = {"width": 1280, "height": 900}, {"width": 360, "height": 740}
 
 
-@contextmanager
-def chromium():
+def chromium(playwright):
     program = next(filter(None, map(shutil.which, NAMES)), None)
     if program is None:
         unavailable("Chromium is not on PATH. `make test` installs it where there is apt.")
     expect.set_options(timeout=PATIENCE_S * 1000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+    return playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+def firefox(playwright):
+    """Launches the system's own Firefox, which is driven by WebDriver BiDi."""
+    program = next(filter(None, map(shutil.which, FIREFOX_NAMES)), None)
+    if program is None:
+        unavailable("Firefox is not on PATH. `make test` installs it where there is apt.")
+    return playwright.firefox.launch(channel="moz-firefox", executable_path=program, firefox_user_prefs=QUIET_FIREFOX)
 
 
 class Tab:
-    def __init__(self, browser, origin):
+    def __init__(self, browser, origin, **options):
         # Far from Eastern time, so that a time which the browser converts shows up.
-        context = browser.new_context(viewport=WIDE, timezone_id="Asia/Tokyo")
+        context = browser.new_context(viewport=WIDE, timezone_id="Asia/Tokyo", **options)
         context.set_default_timeout(PATIENCE_S * 1000)
-        self.page, self._origin, self._faults = context.new_page(), origin, []
+        self.page, self._faults = context.new_page(), []
+        self._origins = (origin,) if isinstance(origin, str) else origin
         self.page.on("console", self._on_message)
         self.page.on("pageerror", lambda error: self._faults.append(error.stack))
         self.page.on("dialog", self._on_dialog)
@@ -44,7 +60,7 @@ class Tab:
         dialog.dismiss()
 
     def _on_request(self, request):
-        if not request.url.startswith((self._origin, "data:", "blob:")):
+        if not request.url.startswith((*self._origins, "data:", "blob:")):
             self._faults.append(f"A request went to {request.url}")
 
     def assert_no_faults(self):
@@ -54,8 +70,8 @@ class Tab:
 
 
 @contextmanager
-def watched_page(browser, origin):
-    tab = Tab(browser, origin)
+def watched_page(browser, origin, **options):
+    tab = Tab(browser, origin, **options)
     try:
         yield tab.page
     finally:

@@ -1,13 +1,19 @@
 import pytest
+from playwright.sync_api import sync_playwright
 
 from tests.system.gateway.dashboard.browser import WIDE, Tab, chromium, sign_in, visit, watched_page
 from tests.system.gateway.dashboard.cases import write_market
 
 
 @pytest.fixture(scope="package")
-def browser():
-    with chromium() as launched:
-        yield launched
+def driver():
+    with sync_playwright() as playwright:
+        yield playwright
+
+
+@pytest.fixture(scope="package")
+def browser(driver):
+    return chromium(driver)
 
 
 @pytest.fixture(scope="package")

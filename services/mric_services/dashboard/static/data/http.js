@@ -1,5 +1,6 @@
 // Requests to the gateway. Paths are relative, so it may sit under a proxy's prefix.
 
+import { renewToken } from "./provider.js";
 import { token } from "./session.js";
 
 export class Refusal extends Error {
@@ -26,6 +27,7 @@ export function query(parameters) {
 }
 
 export async function request(path, { headers, ...options } = {}) {
+  await renewToken();
   const sent = token();
   const response = await fetch(`v1/${path}`, {
     ...options,
@@ -35,7 +37,7 @@ export async function request(path, { headers, ...options } = {}) {
   if (response.ok) return response;
   const { detail, errors } = await response.json().catch(() => ({}));
   const message = typeof detail === "string" ? detail : `The gateway answered ${response.status}.`;
-  if (response.status === 401 && sent === token()) requests.dispatchEvent(new Event("unauthorised"));
+  if (response.status === 401 && sent === token()) requests.dispatchEvent(new CustomEvent("unauthorised", { detail: message }));
   throw new Refusal(message, response.status, errors, Number(response.headers.get("Retry-After")) || 2);
 }
 

@@ -1,24 +1,34 @@
 // The token. It lasts as long as the tab, and is sent only in the Authorization header.
 
-const KEY = "mric-token";
-let held = null; // for a browser that refuses storage
+const [TOKEN, RENEWAL] = ["mric-token", "mric-renewal"];
+const held = new Map(); // for a browser that refuses storage
 
-export function token() {
+function kept(key) {
   try {
-    return held ?? sessionStorage.getItem(KEY);
+    return held.get(key) ?? sessionStorage.getItem(key);
   } catch {
     return null;
   }
 }
 
-export function keepToken(value) {
-  held = value;
+function keep(key, value) {
+  held.set(key, value);
   try {
-    if (value) sessionStorage.setItem(KEY, value);
-    else sessionStorage.removeItem(KEY);
+    if (value) sessionStorage.setItem(key, value);
+    else sessionStorage.removeItem(key);
   } catch {
     // It is still held until the page is left.
   }
+}
+
+export const token = () => kept(TOKEN);
+
+/** How and when an identity provider's token is to be renewed. */
+export const renewal = () => JSON.parse(kept(RENEWAL));
+
+export function keepToken(value, next = null) {
+  keep(TOKEN, value);
+  keep(RENEWAL, next && JSON.stringify(next));
 }
 
 /** Takes the token out of a sign-in link, and so out of the address bar and the tab's history. */

@@ -23,6 +23,12 @@ const BOXES = [
   ),
 ];
 
+const dotColumns = (name, group) => [
+  ...[name, ...(group ? [column.text("group", group)] : []), YEAR],
+  ...[column.amount("performance_factor", "Share delivered", null, 3), column.amount("mcap_mw", "MCap", "MW")],
+];
+const DRR = column.text("id", "DRR");
+
 const boxes = (rows) => ({ isNarrow }) => {
   const each = (key) => rows.map((row) => row[key]);
   const points = rows.flatMap((row, index) => row.points.map((point) => ({ ...point, index })));
@@ -85,9 +91,9 @@ const SAMPLES = [
 const CHOICE = { part: "sample_sizes", about: "The large dots are the study's settings. Appendix A2.", columns: SAMPLES };
 
 const ANALYSES = [
-  { part: "by_resource", title: "Performance by resource", about: "Each dot is a resource. Figure 1 of the memo.", figureOf: boxes, columns: BOXES },
-  { part: "by_size_class", title: "Performance by size class", about: "Each dot is a DRR. Figure 4.", figureOf: boxes, columns: BOXES },
-  { part: "by_participant", title: "Performance by participant", about: "Each dot is a DRR. Figure 3.", half: false, figureOf: boxes, columns: BOXES },
+  { part: "by_resource", title: "Performance by resource", about: "Each dot is a resource. Figure 1 of the memo.", figureOf: boxes, columns: BOXES, dots: dotColumns(column.resource("id")) },
+  { part: "by_size_class", title: "Performance by size class", about: "Each dot is a DRR. Figure 4.", figureOf: boxes, columns: BOXES, dots: dotColumns(DRR, "Size class") },
+  { part: "by_participant", title: "Performance by participant", about: "Each dot is a DRR. Figure 3.", half: false, figureOf: boxes, columns: BOXES, dots: dotColumns(DRR, "Participant") },
   {
     ...{ part: "offers_by_hour", title: "Offers by hour", about: "The mean total offer of the DRRs that were there all through the look-back. A day without one counts as zero. Figure 2.", figureOf: offers },
     columns: [DAY_TYPE, column.whole("hour_ending", "Hour ending"), column.amount("offered_mw", "Offered", "MW"), column.whole("drrs", "DRRs")],
@@ -100,12 +106,17 @@ const ANALYSES = [
   { ...CHOICE, title: "Their variance between the days", figureOf: samples("variance_mw2", "Variance, MW²") },
 ];
 
-function analysis(view, { part, title, about, figureOf, columns, half = true }) {
+function analysis(view, { part, title, about, figureOf, columns, dots, half = true }) {
   const [chart, table] = [new Chart(view, title), new Table(title, columns)];
+  const named = dots && new Table(`${title}: each dot`, dots, { sort: { key: "performance_factor", descending: false } });
   const load = async () => (await view.source.get("fleet"))[part].filter((row) => row.season === view.season);
-  const draw = (rows) => table.set(rows) && chart.set(figureOf(rows));
+  const draw = (rows) => {
+    table.set(rows);
+    named?.set(rows.flatMap(({ points, season, year, group }) => points.map((point) => ({ ...point, season, year, group }))));
+    return chart.set(figureOf(rows));
+  };
   const empty = (rows) => rows.length === 0 && "No active demand resource has the data for this in this season.";
-  return new Panel(view, { title, about, half, ...FOLLOWED, load, draw, empty }, chart.element, disclosure("The numbers", table.element)).element;
+  return new Panel(view, { title, about, half, ...FOLLOWED, load, draw, empty }, chart.element, disclosure("The numbers", table.element, named?.element)).element;
 }
 
 function remarks(view) {

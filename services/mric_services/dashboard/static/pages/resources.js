@@ -13,6 +13,7 @@ import { isDemand, nothingYet } from "./market.js";
 
 const COLUMNS = [
   { ...column.resource(), fields: ["resource_id", "name"], cell: (row) => [column.resource().cell(row), row.name && h("small", { title: row.name }, row.name)] },
+  { key: "found", label: "Holds", fields: [], isWanted: (row) => row.found, cell: (row) => row.found },
   column.minor(column.text("kind", "Kind", kindName)),
   column.minor(column.text("participant_id", "Participant")),
   column.amount("mcap_mw", "MCap", "MW"),
@@ -23,9 +24,17 @@ const COLUMNS = [
   column.marks(),
 ];
 
-function matches(row, terms) {
+const MOST_NAMED = 5;
+
+/** The row, if each term is in its own words or in a member's id. It then names those members. */
+function matching(row, terms) {
   const text = [row.resource_id, row.name, row.participant_id, row.kind, kindName(row.kind)].join(" ").toLowerCase();
-  return terms.every((term) => text.includes(term));
+  const others = terms.filter((term) => !text.includes(term));
+  const members = others.map((term) => row.member_ids.filter((id) => id.toLowerCase().includes(term)));
+  if (members.some((ids) => ids.length === 0)) return [];
+  const named = [...new Set(members.flat())];
+  const more = named.length > MOST_NAMED ? `, and ${named.length - MOST_NAMED} more` : "";
+  return [{ ...row, found: named.slice(0, MOST_NAMED).join(", ") + more }];
 }
 
 function build(view) {
@@ -35,12 +44,12 @@ function build(view) {
   const show = (options) => {
     const terms = search.value.toLowerCase().split(/\s+/);
     const isChosen = (row) => [row.kind, ""].includes(kinds.value) && [row.participant_id, ""].includes(participants.value);
-    const rows = all.filter((row) => isChosen(row) && matches(row, terms));
+    const rows = all.filter(isChosen).flatMap((row) => matching(row, terms));
     table.set(rows, options);
     fill(found, `${rows.length} of ${all.length} resources`);
   };
   const narrow = () => show({ fromStart: true });
-  const search = typed("q", { type: "search", placeholder: "Id, name, participant or kind" }, narrow);
+  const search = typed("q", { type: "search", placeholder: "Resource, DRR, asset, participant or kind" }, narrow);
   const [kinds, participants] = [new Picker("kind", "Kind", narrow), new Picker("participant", "Participant", narrow)];
   // A link's choice is offered even if no row has it, or the list would pass for that participant's.
   const offer = (picker, key, chosen, nameOf) => {
@@ -49,9 +58,9 @@ function build(view) {
   };
 
   const load = async () => {
-    const [rows, { rows: registry }] = await Promise.all([view.seasonRows("accreditation"), view.source.get("resources")]);
-    const names = new Map(registry.map((row) => [row.resource_id, row.name]));
-    const named = rows.map((row) => ({ ...row, name: names.get(row.resource_id) ?? null }));
+    const [rows, { rows: registry }] = await Promise.all([view.seasonRows("accreditation"), view.source.get("resources", { ids: true })]);
+    const listed = new Map(registry.map((row) => [row.resource_id, row]));
+    const named = rows.map((row) => ({ ...row, name: listed.get(row.resource_id)?.name ?? null, member_ids: listed.get(row.resource_id)?.member_ids ?? [] }));
     return named.sort((first, second) => isDemand(view, second) - isDemand(view, first));
   };
   const draw = (rows) => {

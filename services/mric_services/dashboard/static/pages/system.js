@@ -1,10 +1,11 @@
-// The system's health, its lag, and the records that it could not use.
+// The system's health, its doubts, its lag, and the records that it could not use.
 
 import { fill, h } from "../dom.js";
-import { age, number } from "../format.js";
+import { age, count, number } from "../format.js";
 import { sum } from "../totals.js";
 import * as column from "../widgets/columns.js";
 import { connectorPanels } from "../widgets/connectors.js";
+import { doubtsPanel } from "../widgets/doubts.js";
 import { notice, tile } from "../widgets/marks.js";
 import { Panel } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
@@ -12,11 +13,12 @@ import { Table } from "../widgets/table.js";
 const MOST_REJECTED = 1000;
 const prose = (key, label) => ({ ...column.text(key, label), isProse: true });
 
-function stateOf({ outages, rebuilding, services_down: down, idle, caught_up: caughtUp }) {
+function stateOf({ outages, rebuilding, services_down: down, idle, caught_up: caughtUp, doubt_count: doubts, suspect_count: suspects }) {
   if (outages.length) return ["Interrupted", "a server does not answer"];
   if (rebuilding) return ["Rebuilding", "from what Kafka holds"];
   if (down?.length) return ["Interrupted", `down: ${down.join(", ")}`];
-  if (caughtUp) return ["Caught up", "the results are those of the inputs"];
+  if (caughtUp && suspects) return ["In doubt", "some rows below are probably wrong"];
+  if (caughtUp) return ["Caught up", doubts ? `with ${count(doubts, "doubt")} below` : "the results are those of the inputs"];
   return idle ? ["Held up", "by the problems below"] : ["Catching up", "results follow by themselves"];
 }
 
@@ -73,11 +75,11 @@ function rejected(view) {
 export const systemPage = (monitor) => ({
   title: "System",
   about: "Whether the results are those of everything that has been sent.",
-  build(view) {
-    const status = async () => {
-      const now = monitor.status ?? (await view.source.get("status"));
-      return now.failure ? Promise.reject(now.failure) : now;
-    };
-    return [health(view, status), ...connectorPanels(view, status), lag(view, status), rejected(view)];
-  },
+  build: (view) => [
+    health(view, monitor.latest),
+    doubtsPanel(view, monitor.latest),
+    ...connectorPanels(view, monitor.latest),
+    lag(view, monitor.latest),
+    rejected(view),
+  ],
 });

@@ -1,12 +1,14 @@
 // Sends files, and shows each fault beside its row.
 
-import { json, query } from "../data/http.js";
+import { Refusal, json, query } from "../data/http.js";
 import { fill, h } from "../dom.js";
 import { count, number } from "../format.js";
 import * as column from "../widgets/columns.js";
 import { button, disclosure, field, select, whileBusy } from "../widgets/controls.js";
+import { DOUBTS, askToWithdraw, doubtsPanel } from "../widgets/doubts.js";
 import { faultTable, refusal } from "../widgets/faults.js";
 import { notice } from "../widgets/marks.js";
+import { effects } from "../widgets/moved.js";
 import { card } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
 
@@ -16,15 +18,6 @@ const EXPECTED = [
   column.text("required", "Needed", (isRequired) => (isRequired ? "Yes" : "No")),
   { ...column.text("meaning", "Meaning", (text, { options }) => [text.replaceAll("`", ""), options && ` One of ${options.join(", ")}.`]), isProse: true },
 ];
-
-const MOVED = [
-  column.resource(),
-  column.named("season", "Season"),
-  column.amount("mric_before_mw", "MRIC before", "MW", 3),
-  column.amount("mric_after_mw", "MRIC after", "MW", 3),
-  column.change("gain_mw", "Change"),
-];
-const MOVED_STATEMENTS = [column.text("participant_id", "Participant"), column.text("month", "Month"), column.money("before", "Total before"), column.money("after", "Total after")];
 
 /** `meter_reads-july.csv` is of `meter_reads`. The longest name wins. */
 function guessTable(fileName, names) {
@@ -38,29 +31,42 @@ function standing({ rows, counted, outranked, waiting, left_out: leftOut }, chec
   return counted < rows && notice("caution", `Rows that ${check ? "would " : ""}count: ${number(counted, 0)}; ${parts.join("; ")}.`);
 }
 
-function effects({ moved, moved_statements: statements, set_aside: setAside }) {
-  if (!moved) return h("p.about", "The results have not caught up yet, and will follow by themselves.");
+/** The bytes are read first, so that a file which has changed on disk is not taken for an outage. */
+const contentOf = (file) =>
+  file.arrayBuffer().catch(() => Promise.reject(new Refusal("The file has changed or gone since it was chosen. Choose it again.", 400)));
+
+function doubtsIn({ doubts, all_checked: allChecked }) {
   return [
-    setAside.map((reason) => notice("caution", `Set aside: ${reason}`)),
-    moved.length + statements.length === 0 && h("p.about", "No MRIC and no statement moved."),
-    moved.length > 0 && new Table("MRIC that moved", MOVED, { pageRows: 10 }).set(moved).element,
-    statements.length > 0 && new Table("Statements that moved", MOVED_STATEMENTS, { pageRows: 10 }).set(statements).element,
+    doubts?.length > 0 && new Table("Doubts about the file", DOUBTS, { address: null }).set(doubts).element,
+    !allChecked && notice("caution", "There was no time to check every row against the others. Doubts about rows that are sent appear below."),
   ];
+}
+
+/** The same bytes are sent again to withdraw them, whatever has become of the file. */
+function withdrawal(path, parameters, body) {
+  const outcome = h("div.stack");
+  const withdraw = (restore) => json(`${path}/withdrawal${query({ ...parameters, restore })}`, { method: "POST", body });
+  const question = "Withdraw this file's rows? The rows that they replaced count again, and corrections sent since stay.";
+  return [h("div.controls", button("Withdraw this upload…", () => askToWithdraw(outcome, question, withdraw))), outcome];
 }
 
 async function outcomeOf(file, table, check) {
   if (!table) return notice("bad", "Choose the table that this file holds.");
   if (file.size > LARGEST_BYTES) return notice("bad", "A file may have 32 MiB. Split it, compress it with gzip, or use mric send.");
-  // Read first, so that a file which has changed on disk is not taken for an outage.
-  const body = await file.arrayBuffer().catch(() => null);
-  if (!body) return notice("bad", "The file has changed or gone since it was chosen. Choose it again.");
   try {
-    const receipt = await json(`uploads/${table}${query({ filename: file.name, check })}`, { method: "POST", body });
-    const { rows, warnings } = receipt;
+    const [path, filename, body] = [`uploads/${table}`, file.name, await contentOf(file)];
+    const receipt = await json(path + query({ filename, check }), { method: "POST", body });
+    const { rows, warnings, doubts, upload } = receipt;
     if (rows === 0) return notice("bad", "The file has no rows. Nothing was sent.");
-    const done = check ? `No error in ${count(rows, "row")}. Nothing has been sent.` : `Sent ${count(rows, "row")} of ${table}.`;
-    const doubts = warnings.length > 0 && [notice("caution", `${count(warnings.length, "warning")}.`), faultTable("Warnings", warnings)];
-    return [notice("good", done), standing(receipt, check), doubts, !check && effects(receipt)];
+    const doubted = doubts?.length > 0 && count(doubts.length, "doubt");
+    const checked = `${doubted ? `${doubted} about` : "No error in"} ${count(rows, "row")}. Nothing has been sent.`;
+    const sent = `Sent ${count(rows, "row")} of ${table}${doubted ? `, with ${doubted}` : ""}.`;
+    return [
+      notice(doubted || receipt.counted < rows ? "caution" : "good", check ? checked : sent),
+      ...[standing(receipt, check), doubtsIn(receipt)],
+      warnings.length > 0 && [notice("caution", `${count(warnings.length, "warning")}.`), faultTable("Warnings", warnings)],
+      !check && [effects(receipt), withdrawal(path, { filename, upload }, body)],
+    ];
   } catch (failure) {
     return [refusal(failure, "Nothing was sent."), failure.willPass && !check && h("p.about", "Either all of the rows count or none does. It is safe to send the file again.")];
   }
@@ -87,7 +93,7 @@ function studyEntry(file) {
   const send = (event) =>
     whileBusy(event.currentTarget, async () => {
       try {
-        const study = await json("study", { method: "PUT", headers: { "Content-Type": "application/toml" }, body: file });
+        const study = await json("study", { method: "PUT", headers: { "Content-Type": "application/toml" }, body: await contentOf(file) });
         fill(outcome, notice("good", `Sent the study, as of ${study.as_of}.`));
       } catch (failure) {
         fill(outcome, refusal(failure, "Nothing was sent."));
@@ -97,10 +103,11 @@ function studyEntry(file) {
   return card({ title: file.name, about }, h("div.stack", h("div.controls", button("Send", send, { class: "primary" })), outcome));
 }
 
-function build({ source }) {
+function build(view, monitor) {
+  const { source } = view;
   const names = source.me.input_tables;
   if (!names.length) return h("div.card", h("p.empty", "This token may only read. Ask your operator for one that may write."));
-  const entries = h("div.stack");
+  const entries = view.kept("uploads", () => h("div.stack"));
   const take = (files) => fill(entries, [...files].map((file) => (isStudy(file) ? studyEntry(file) : entry(file, names, source.catalog))));
   const onchange = () => {
     take(input.files);
@@ -116,7 +123,11 @@ function build({ source }) {
   };
   const zone = h("div.drop", { ondragover: drag(true), ondragleave: drag(false), ondrop: drag(false, take) }, field("Choose files, or drop them here", input));
   const about = "The files of a case: study.toml, and a table in each CSV, TSV, workbook or Parquet file. The header is row 1. A file with any error is refused whole.";
-  return [card({ title: "Files", about }, zone), entries];
+  return [card({ title: "Files", about }, zone), entries, doubtsPanel(view, monitor.latest)];
 }
 
-export const upload = { title: "Upload", about: "A row replaces the one with the same key, and the results follow by themselves.", build };
+export const uploadPage = (monitor) => ({
+  title: "Upload",
+  about: "A row replaces the one with the same key, and the results follow by themselves.",
+  build: (view) => build(view, monitor),
+});

@@ -2,16 +2,25 @@
 
 import { fill, h } from "../dom.js";
 import { count, localTime, number, percent } from "../format.js";
+import { recalled, remember } from "../routes.js";
 import { ratio, sum } from "../totals.js";
 import { Chart, colour, hover } from "../widgets/chart.js";
+import { Picker } from "../widgets/choices.js";
 import * as column from "../widgets/columns.js";
-import { button, disclosure, field, select, setOptions } from "../widgets/controls.js";
+import { button, disclosure } from "../widgets/controls.js";
 import { Table } from "../widgets/table.js";
 import { BEHIND_A_RESOURCE, answer, explanation, resourcePanel } from "./explained.js";
 
 const AT_A_TIME = 50;
 const SERIES = { baseline_mw: "Baseline", meter_mw: "Meter", dispatch_mw: "Asked for", performance_mw: "Delivered" };
 const INTERVALS = [column.time("interval_start", "Interval"), ...Object.entries(SERIES).map(([key, label]) => column.amount(key, label, "MW", 3))];
+const ASSETS = [
+  column.text("asset_id", "Asset"),
+  ...[column.amount("baseline_mw", "Baseline", "MW", 3), column.amount("meter_mw", "Meter", "MW", 3)],
+  { ...column.amount("performance_mw", "Delivered", "MW", 3), isMain: true },
+  ...[column.amount("best_mw", "Best hour", "MW", 3), column.share("share_of_best", "Of its best")],
+  { ...column.whole("missing_intervals", "Intervals without data"), isWanted: (row) => row.missing_intervals > 0 },
+];
 
 const keyOf = (dispatch) => `${dispatch.start} ${dispatch.drr_id}`;
 const delivered = (dispatch) => percent(ratio(dispatch.credited_mwh, dispatch.dispatch_mwh));
@@ -51,28 +60,32 @@ function sentence(dispatch) {
 }
 
 export function dispatches(view) {
-  let wanted = AT_A_TIME;
+  let pages = Math.max(Number.parseInt(recalled("dispatch.pages")) || 1, 1);
   const [meters, delivery] = [new Chart(view, "Baseline against meter"), new Chart(view, "Asked for against delivered")];
   const [table, story, coverage] = [new Table("Dispatch", INTERVALS), h("p"), h("p.about")];
-  const picker = select([], () => panel.redraw());
+  const assets = new Table("Assets in the dispatch", ASSETS);
+  const picker = new Picker("dispatch", "Dispatch", () => panel.redraw());
   const earlier = () => {
-    wanted += AT_A_TIME;
+    remember({ "dispatch.pages": ++pages });
     panel.refresh();
   };
   const load = async () => {
     if ((await explanation(view)).kind !== "adcr") return null;
-    const skips = Array.from({ length: wanted / AT_A_TIME }, (_, page) => page * AT_A_TIME);
-    const pages = await Promise.all(skips.map((skip) => answer(view, "dispatches", { season: view.season, limit: AT_A_TIME, skip })));
-    return { total: pages[0].total, listed: pages.flatMap((page) => page.dispatches) };
+    const pageOf = (index) => answer(view, "dispatches", { season: view.season, limit: AT_A_TIME, skip: index * AT_A_TIME });
+    const { total } = await pageOf(0);
+    const length = view.source.isLive ? Math.min(pages, Math.ceil(total / AT_A_TIME)) : 1;
+    const found = await Promise.all(Array.from({ length }, (_, index) => pageOf(index)));
+    return { total, listed: found.flatMap((page) => page.dispatches) };
   };
   const draw = ({ total, listed }) => {
-    setOptions(picker, listed.map((dispatch) => [keyOf(dispatch), titleOf(dispatch)]));
-    const dispatch = listed[picker.selectedIndex];
+    picker.offer(listed.map((dispatch) => [keyOf(dispatch), titleOf(dispatch)]));
+    const dispatch = listed.find((each) => keyOf(each) === picker.value);
     const intervals = intervalsOf(dispatch);
     const more = view.source.isLive && button("List earlier ones", earlier, { class: "quiet", "data-focus": "earlier" });
     fill(story, sentence(dispatch));
     fill(coverage, listed.length < total && [`The latest ${listed.length} of ${total} are listed. `, more]);
     table.set(intervals);
+    assets.set(dispatch.by_asset);
     meters.element.hidden = sum(intervals, "meter_mw") == null && sum(intervals, "baseline_mw") == null;
     return Promise.all([
       meters.set(figureOf(intervals, { baseline_mw: { tone: "muted", dash: "dot" }, meter_mw: { tone: "accent" } }, "Load, MW")),
@@ -82,11 +95,12 @@ export function dispatches(view) {
   const options = {
     title: "Dispatches",
     about: "Delivery is the baseline less the meter, and sets the performance factor.",
-    controls: field("Dispatch", picker),
+    controls: picker.element,
     tables: [...BEHIND_A_RESOURCE, "asset_performance"],
     empty: ({ listed }) => listed.length === 0 && "None of its DRRs was dispatched in this season of the look-back.",
   };
   const charts = h("div.pair", meters.element, delivery.element);
-  const panel = resourcePanel(view, { ...options, load, draw }, story, charts, coverage, disclosure("The numbers", table.element));
+  const byAsset = h("p.about", "Each asset's mean over the dispatch. The one that gave the least of its own best hour comes first.");
+  const panel = resourcePanel(view, { ...options, load, draw }, story, charts, byAsset, assets.element, coverage, disclosure("The numbers", table.element));
   return panel.element;
 }
