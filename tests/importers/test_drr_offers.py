@@ -39,7 +39,7 @@ def test_the_imported_case_is_accredited_as_it_stands(imported, answer, case, mr
     files = [answer(bids("2024-07-16", 1, 4.0, participant=9) + bids("2024-07-16", 3, 9.0), "a.json")]
     for day in ("2025-06-24", "2025-07-05"):
         half = bids(day, 2, 3.0, 8, HOURS[:4]) + bids(day, 2, 5.0, 8, HOURS[4:], "UNAVAILABLE")
-        files.append(answer(bids(day, 1, 2.0) + half, f"{day}.json"))
+        files.append(answer(bids(day, 1, 2.0) + bids(day, 4, 1.0) + half, f"{day}.json"))
 
     assert "no assets, audits or dispatches" in imported(*files).out
     done = mric("accredit", case, "--samples", "20", "--out", tmp_path / "out")
@@ -52,6 +52,8 @@ def test_the_imported_case_is_accredited_as_it_stands(imported, answer, case, mr
     assert "assumed_delivery" in always.notes and "other_days" in always.notes
     assert at_night.mcap_mw == 3 and at_night.rmri < 0.05
     assert rows.loc["masked-7", "masked-3", "summer"].mric_mw == 0
+    resources = pd.read_csv(tmp_path / "out/accreditation.csv")
+    assert all(notes.count("assumed_delivery") == 1 for notes in resources.notes)
     winter = rows.loc["masked-7", "masked-1", "winter"]
     assert 0.1 < winter.rmri < 0.9 and "other_season" in winter.notes
 

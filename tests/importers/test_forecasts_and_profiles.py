@@ -99,3 +99,9 @@ def test_the_offshore_series_keeps_standard_time(imported, written, case):
 
     wind = series(case, PROFILES, "offshore_wind")
     assert (clock.iso_hour(wind.index[0]), wind.iloc[0], len(wind)) == ("2023-07-14T01:00:00-04:00", 0.01, 24)
+
+
+def test_a_peak_with_a_point_between_its_thousands_is_refused(refused, written):
+    sheet = written("Forecast and Capabilities,2030,2031,2032", "1.3 Net,26.036,26.505,27.046", name="celt.csv")
+
+    assert "too small for the region" in refused(sheet)

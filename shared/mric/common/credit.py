@@ -1,10 +1,11 @@
 """A credit is what both memos end with: a capability, and how much of it can be expected when supply is short."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from mric.common.estimates import Estimate, total_or_none
-from mric.common.notes import Note
+from mric.common.notes import OF_PUBLISHED_OFFERS, Note
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,14 @@ def summed_credit(components: Mapping[str, Credit], notes: list[Note]) -> Credit
     """
     counted = [part for part in components.values() if part.mcap_mw != 0]
     mcaps_mw = [part.mcap_mw for part in counted if part.mcap_mw is not None]
-    of_parts = [note if note in notes else note.about(name) for name, part in components.items() for note in part.notes]
+    alike = Counter(note for part in components.values() for note in part.notes if note.name in OF_PUBLISHED_OFFERS)
+    of_parts = [
+        note if note in notes else note.about(f"{alike[note]:,} DRRs" if alike[note] > 1 else name)
+        for name, part in components.items()
+        for note in part.notes
+    ]
     return Credit(
         sum(mcaps_mw, 0.0) if len(mcaps_mw) == len(counted) else None,
         total_or_none([part.expected_mw for part in counted]),
-        [*notes, *of_parts],
+        [*notes, *dict.fromkeys(of_parts)],
     )

@@ -41,7 +41,7 @@ def test_a_forecast_and_a_drr_known_by_its_offers_follow_their_rows(system, tmp_
         offers = ["OLD,2025-06-24 17:00,2", f"NEW,{last_day} 17:00,3"]
         tables = {
             "drrs": ["D,2025-05-01,R", "OLD,2018-06-01,R", "NEW,2018-06-01,R"],
-            "assumed_drrs": ["drr_id", "OLD", "NEW"],
+            "assumed_drrs": ["drr_id,performance_factor", "OLD,1", "NEW,0.8"],
             "offers": ["drr_id,interval_start,max_reduction_mw", *offers],
             "forecasts": ["quantity,year,value", "summer_peak_mw,2032,27000", f"winter_peak_mw,2032,{winter_peak_mw}"],
         }

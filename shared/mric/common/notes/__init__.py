@@ -129,6 +129,8 @@ OTHER_DAYS = _active.template(
 OTHER_SEASON = _active.note("other_season", "no offer is known in this season, so MCap is the other season's")
 NO_PUBLISHED_OFFERS = _active.note("no_published_offers", "no offer is known in the look-back, so no MCap")
 LEFT_THE_MARKET = _active.template("left_the_market", "it was last listed on {last_day}, and is taken to have left")
+# Dozens of a resource's DRRs may have each of these, so the resource counts them.
+OF_PUBLISHED_OFFERS = {"assumed_delivery", "other_days", "other_season", "no_published_offers", "left_the_market"}
 NO_DRAS = _active.template("no_assets", "it has no DRA on {as_of}")
 NO_DONOR = _active.template(
     "no_donor",

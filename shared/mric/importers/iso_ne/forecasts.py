@@ -14,6 +14,7 @@ from mric.importers.published import PublishedFile, PublishedTable
 from mric.tables.forecast import Forecast
 
 MOST_ROWS = 150  # of a sheet of forecasts, with its notes
+LEAST_FIGURE = 100  # in MW or GWh
 
 _YEAR = re.compile(r"(20[0-9]{2})(?:[.,]0+| ?([^\w.,]) ?(?:20)?[0-9]{2})?")
 _PEAK_LINES = {
@@ -45,7 +46,10 @@ def read_celt_forecasts(source: PublishedFile, options: ImportOptions) -> FileIm
     imported.assume("The figures go in forecasts. To move a study's load to them, set year under [forecast].")
     for sheet, figures in found:
         grid = source.use(PublishedTable(sheet, ["quantity", "value"], ((at, [q, cell]) for at, q, _, cell in figures)))
-        for (_, quantity, year, _), value in zip(figures, grid.amounts("value").tolist(), strict=True):
+        values = grid.amounts("value")
+        is_small = (values > 0) & (values < LEAST_FIGURE)
+        grid.refuse("value", is_small, "is too small for the region; save the sheet without separators of thousands")
+        for (_, quantity, year, _), value in zip(figures, values.tolist(), strict=True):
             imported.add_row(Forecast, {"quantity": quantity, "year": int(year), "value": value})
             if "90_10" in quantity:
                 imported.assume("Of its distribution, the 50/50 and 90/10 peaks are kept. Weather years give the rest.")

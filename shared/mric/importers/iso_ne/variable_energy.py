@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from mric.common import clock
+from mric.files.headers import plain_name
 from mric.importers.file_import import FileImport, ImportOptions
 from mric.importers.iso_ne.hourly import SOLAR, WIND
 from mric.importers.iso_ne.zones import load_zone
@@ -32,7 +33,8 @@ def read_variable_energy(source: PublishedFile, options: ImportOptions) -> FileI
         raise grid.fault("does not say what it is the output of; put offshore, onshore or solar in the file's name")
     imported = FileImport(source.name, "ISO New England VER series")
     imported.assume("Every day has 24 hours ending, so they are in Eastern Standard Time all year.")
-    hours, zones = read_days(grid, "date")[:, None] * 24 + np.arange(24) - clock.STANDARD_OFFSET_HOURS, grid.text("lz")
+    hours = read_days(grid, "date")[:, None] * 24 + np.arange(24) - clock.STANDARD_OFFSET_HOURS
+    zones = grid.text("lz").map(plain_name).str.upper()
     for written, rows in zones.groupby(zones).indices.items():
         zone = SYSTEM_ZONE if re.fullmatch("(?i)iso.?ne", str(written)) else load_zone(str(written)) or str(written)
         profile = name if zone == SYSTEM_ZONE else f"{name}_{zone}"
