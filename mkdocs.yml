@@ -46,6 +46,7 @@ nav:
       - guides/python.md
       - guides/explanations.md
       - guides/what-if.md
+      - guides/advice.md
       - guides/portfolio.md
       - guides/obligation.md
       - guides/fleet.md

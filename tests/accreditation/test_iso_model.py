@@ -280,9 +280,9 @@ def test_inputs_that_can_have_no_effect_get_warnings(tmp_path):
 @pytest.mark.parametrize(
     ("name", "causes"),
     [
-        ("PV", ["shape", "facility", "timing", "sharing"]),
-        ("BAT", ["facility", "timing", "energy", "adjustment"]),
-        ("OIL", ["outages", "timing", "energy", "adjustment"]),
+        ("PV", ["shape", "facility", "sharing"]),
+        ("BAT", ["facility", "energy", "adjustment"]),
+        ("OIL", ["outages", "energy", "adjustment"]),
     ],
 )
 def test_an_explanation_leads_to_the_published_figure(folder, adjusted, name, causes):

@@ -29,10 +29,10 @@ def near(expected):
 def test_the_memos_example_goes_from_5_mw_to_3_888(tmp_path):
     season = summer(explain(context_of(write_case(tmp_path, **example_1())), "R"))
 
-    offered, performed, timed = (3 + 4 + 4 + 4 + 5 + 5) / 6, (3.15 + 4.05 + 4.3) / 3, (3.15 + 4.05) / 2
+    offered, performed = (3 + 4 + 4 + 5) / 4, (3.15 + 4.05) / 2  # in the two hours at risk
     assert bars(season) == near(
         {"mcap": 5, "offers": offered - 5, "performance": performed - offered, "missing_days": 0}
-        | {"timing": timed - performed, "losses": 0.08 * timed, "mric": 3.888}
+        | {"losses": 0.08 * performed, "mric": 3.888}
     )
     assert [(row["mcap_mw"], row["hour"]) for row in table(season, "assets")] == [(5, f"{TWO}T17:00:00-04:00")]
     assert [(row["dispatch_mwh"], row["credited_mwh"]) for row in table(season, "dispatches")] == [(4, 4), (6, 5)]
@@ -45,6 +45,21 @@ def test_the_memos_example_goes_from_5_mw_to_3_888(tmp_path):
         (18, 4.3, 5, 0),
     ]
     assert season.profile[24].mw is None  # no weekend is sampled
+
+
+def test_a_cause_outside_the_hours_at_risk_costs_nothing(tmp_path):
+    """D offers its MCap in the two short hours, and nothing in twenty others. G is out only on a day without risk."""
+    offers = [line for day in (ONE, TWO) for line in series("D", f"{day}T15:00", [5, 5])]
+    tables = example_1(units=["G,thermal,1"], study_load=series("", f"{ONE}T00:00", [500] * 20)) | {"offers": offers}
+    context = context_of(
+        write_case(tmp_path, planned_outages=["unit_id,first_day,last_day", f"G,{ONE},{ONE}"], **tables)
+    )
+    season = summer(explain(context, "R"))
+
+    assert (bars(season)["offers"], bars(season)["performance"]) == near((0, -0.5))
+    assert season.summary.endswith("is lost to performance.")
+    assert bars(summer(explain(context, "G"))) == {"mcap": 1, "planned_outages": 0, "mric": 1}
+    assert bars(summer(explain(context, "U"))) == {"mcap": 996.6, "mric": 996.6}
 
 
 def test_an_undefined_mric_has_no_waterfall_but_keeps_its_steps(tmp_path):
@@ -97,7 +112,7 @@ def test_a_filled_day_names_its_donors_only_to_those_who_may_see_them(tmp_path):
     assert donors(theirs, None) == (1, "all complete DRRs", "D", 0)
     assert donors(theirs, "ME") == (1, "all complete DRRs", None, 1)
     assert donors(mine, "ME") == (1, "the DRRs of participant ME", "D", 0)
-    assert bars(summer(explain(theirs, "MINE")))["missing_days"] == near(((3.15 + 4.05 + 4.3) / 3 * 2 / 5 - 2) / 2)
+    assert bars(summer(explain(theirs, "MINE")))["missing_days"] == near(((3.15 + 4.05) / 2 * 2 / 5 - 2) / 2)
 
 
 def test_anothers_resource_is_answered_like_none_and_never_hinted_at(tmp_path):
@@ -129,15 +144,13 @@ def test_passive_resources_follow_the_memos_examples(tmp_path):
     context = context_of(write_case(tmp_path, **passive_examples()))
     ee, dg = summer(explain(context, "EE")), summer(explain(context, "DG"))
 
-    assert bars(ee) == near({"mcap": 8, "shape": -2, "timing": 0, "losses": 0.48, "mric": 6.48})
+    assert bars(ee) == near({"mcap": 8, "shape": -2, "losses": 0.48, "mric": 6.48})
     assert [(row["measure_id"], row["status"]) for row in table(ee, "measures")] == [
         ("LATE", "not_installed"),
         ("M", "counts"),
     ]
     assert [(row["max_ratio"], row["hour"]) for row in table(ee, "ee_mcap")] == [(2, f"{TWO}T17:00:00-04:00")]
-    assert bars(dg) == near(
-        {"mcap": 8, "shape": -1.6, "timing": 0, "performance": -0.4, "cap": 0, "losses": 0.48, "mric": 6.48}
-    )
+    assert bars(dg) == near({"mcap": 8, "shape": -1.6, "performance": -0.4, "cap": 0, "losses": 0.48, "mric": 6.48})
     assert [(row["hour"], row["dcap_mw"]) for row in table(dg, "assets")] == [(f"{TWO}T16:00:00-04:00", 6)]
     assert [(row["own_ratio"], row["class_ratio"]) for row in table(dg, "dg_adjustment")] == [(0.75, 0.8)]
 
@@ -161,10 +174,8 @@ def test_units_lose_to_their_shape_their_cir_and_their_energy(tmp_path):
     tables = {"profiles": series("S", start, [1, 0.4, 0.1]), "study_load": series("", start, [50, 200, 200])}
     context = context_of(write_case(tmp_path, units=units, **tables))
 
-    assert bars(summer(explain(context, "SUN"))) == near(
-        {"mcap": 10, "shape": -5, "cir": -4 / 3, "timing": 2.5 - 11 / 3, "mric": 2.5}
-    )
-    assert bars(summer(explain(context, "B"))) == near({"mcap": 8, "timing": 0, "energy": -4, "mric": 4})
+    assert bars(summer(explain(context, "SUN"))) == near({"mcap": 10, "shape": -7.5, "cir": 0, "mric": 2.5})
+    assert bars(summer(explain(context, "B"))) == near({"mcap": 8, "energy": -4, "mric": 4})
 
 
 # A baseline needs a history. This one is too old to be among its days.

@@ -12,6 +12,7 @@ from plotly.subplots import make_subplots
 from mric.api.obligation import Obligation
 from mric.api.results import Explanation
 from mric.common.calendar import SEASONS
+from mric.common.decimals import mw_decimals
 from mric.common.faults import quote
 from mric.explain.net_chart import LINES
 from mric.tables.settlement import ITEMS
@@ -71,6 +72,13 @@ def plot_mri_hours(risk_by_hour: pd.DataFrame) -> go.Figure:
     return figure.update_yaxes(autorange="reversed", showgrid=False)
 
 
+def _labels(bars: pd.DataFrame) -> list[str]:
+    """Returns each change as the difference between rounded levels, so that the labels add up."""
+    levels = bars["running_mw"].round(decimals := mw_decimals(*bars["running_mw"]))
+    labelled = zip(bars["is_total"], levels, levels.diff().round(decimals) + 0.0, strict=True)
+    return [f"{level:,.{decimals}f}" if is_total else f"{mw:+,.{decimals}f}" for is_total, level, mw in labelled]
+
+
 def plot_waterfall(explanation: Explanation) -> go.Figure:
     """Draws the causes between a resource's MCap and its MRIC, in each season."""
     seasons = list(explanation.seasons["season"])
@@ -84,7 +92,7 @@ def plot_waterfall(explanation: Explanation) -> go.Figure:
             x=[*map(_plain, bars["label"])],
             y=_numbers(bars["mw"]),
             measure=["absolute" if is_total else "relative" for is_total in bars["is_total"]],
-            text=[f"{bar['mw']:{'' if bar['is_total'] else '+'},.2f}" for bar in bars.to_dict("records")],
+            text=_labels(bars),
             textposition="outside",
             cliponaxis=False,
             hovertext=[*map(_plain, bars["text"])],

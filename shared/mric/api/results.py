@@ -107,15 +107,15 @@ class WhatIf(Shown):
     """A what-if shows what some changed rows would give.
 
     `accreditation` is that table as it would be, and `moved` has the rows that differ, the largest move first. `basis`
-    is `last_mri_hours` or `new_simulation`. `notes` says that in words, and then has the warnings. `made` has the
-    rows that its actions stand for, by table.
+    is `last_mri_hours` or `new_simulation`. `notes` says that in words, and then has the warnings. `tried` has
+    the rows by table, with those that any actions stand for.
     """
 
     def __init__(self, found: what_if.WhatIf, warnings: Iterable[Fault] = ()) -> None:
         self.accreditation: pd.DataFrame = table_frame(ACCREDITATION, found.rows)
         self.moved: pd.DataFrame = _frame(Movement, found.moved)
         self.basis: str = found.basis
-        self.made: dict[str, list[dict[str, Any]]] = found.made
+        self.tried: dict[str, list[dict[str, Any]]] = found.tried
         self.notes: list[str] = [*found.notes, *map(str, warnings)]
 
     def _parts(self) -> list[Part]:

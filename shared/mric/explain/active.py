@@ -44,14 +44,11 @@ def active_derivation(season: ResourceSeason) -> Derivation:
     at = times_of_day(season.hours)
     offers_mw, performance_mw, profile_mw = sum(map(_stages_mw, drrs), np.zeros((3, TIMES_OF_DAY)))
     levels_mw = {
-        "offers": season.mean(offers_mw[at]),
-        "performance": season.mean(performance_mw[at]),
-        "missing_days": season.mean(profile_mw[at]),
-        "timing": season.mri_mean(profile_mw[at]),
+        "offers": season.mri_mean(offers_mw[at]),
+        "performance": season.mri_mean(performance_mw[at]),
+        "missing_days": season.mri_mean(profile_mw[at]),
     }
     if hidden := {kind for drr in drrs for kind in drr.profile.confidential if season.viewer.participant_id}:
-        del levels_mw["missing_days"]
-        levels_mw["donors"] = levels_mw.pop("timing")
         profile_mw = np.where(np.repeat([kind in hidden for kind in DAY_TYPES], HOURS_IN_PROFILE), np.nan, profile_mw)
     steps = [
         _mcap_step(season, drrs),
@@ -63,7 +60,9 @@ def active_derivation(season: ResourceSeason) -> Derivation:
     ]
     offered_mw = np.concatenate([_offered_mw(season, drrs, day_type) for day_type in DAY_TYPES])
     source = f"{ACTIVE_MEMO}, appendices A3 and A4"
-    return Derivation(steps, levels_mw, profile_mw[at], source, profile_mw=profile_mw, offered_mw=offered_mw)
+    return Derivation(
+        steps, levels_mw, profile_mw[at], source, profile_mw=profile_mw, offered_mw=offered_mw, is_hidden=bool(hidden)
+    )
 
 
 def _stages_mw(drr: DrrRecords) -> Floats:

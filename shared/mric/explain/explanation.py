@@ -40,17 +40,15 @@ from mric.tables.schema import rounded
 
 LISTED_MRI_HOURS = 24
 CAUSES = {
-    "offers": ("Offers", "Offers below MCap on the sample days, in the season's average hour."),
+    "offers": ("Offers", "Offers below MCap on the sample days, in the hours at risk."),
     "performance": ("Performance", "What it showed that it can be counted on for."),
     "missing_days": ("Missing days", "Sample days without its own data, which take other DRRs' shape if any has one."),
-    "donors": ("Missing days and timing", "Apart, the two would show the offers of the few DRRs that fill its days."),
-    "shape": ("Shape", "Output below its maximum, in the season's average hour."),
-    "class": ("Class", "Its classes' shape and timing, with its own performance. Apart, they would show a rival's."),
+    "shape": ("Shape", "Output below its maximum, in the hours at risk."),
+    "class": ("Class", "Its classes' shape, with its own performance. Apart, they would show a rival's."),
     "cir": ("CIR", "Output above its capacity interconnection rights."),
-    "planned_outages": ("Planned outages", "Hours of planned outage, in the season's average hour."),
-    "facility": ("Facility", "Output that its facility's limit has no room for, in the season's average hour."),
+    "planned_outages": ("Planned outages", "Hours at risk that fall in a planned outage."),
+    "facility": ("Facility", "Output that its facility's limit has no room for, in the hours at risk."),
     "outages": ("Forced outages", "Its forced outage rate."),
-    "timing": ("Timing", "How the MRI hours differ from the season's average hour."),
     "coincidence": ("Coincidence", "Its own outages make an hour likelier to be short. This has sampling error."),
     "energy": ("Energy limit", "MRI hours in which it has no energy left to give."),
     "sharing": ("Sharing", "Outages behind its facility's limit, and what its surplus charges there."),
@@ -84,9 +82,7 @@ def _explained(season: ResourceSeason, subject: Resource | Unit) -> SeasonExplan
     if row["mric_mw"] is not None and row["mcap_mw"] is not None:
         bars = _waterfall(row["mcap_mw"], derivation, row["mric_mw"])
     copied = ("season", "mcap_mw", "rmri", "mric_mw", "mric_se_mw", "qc_mw", "preview", "simulation_id", "notes")
-    weather = weather_step(
-        season, subject, {"class", "donors"}.isdisjoint([*derivation.levels_mw, derivation.last_cause])
-    )
+    weather = weather_step(season, subject, not derivation.is_hidden)
     return SeasonExplanation(
         **{name: row[name] for name in copied},
         **{name: row[name] for name in ("mric_weather_se_mw", "mric_events_se_mw", "mric_low_mw", "mric_high_mw")},
@@ -107,7 +103,8 @@ def _explained(season: ResourceSeason, subject: Resource | Unit) -> SeasonExplan
 def _waterfall(mcap_mw: float, derivation: Derivation, mric_mw: float) -> list[Bar]:
     """Returns the differences between the rounded levels, so that the bars add up to the last decimal."""
     bars = [Bar("mcap", "MCap", True, mcap_mw, mcap_mw, "Its maximum capability.")]
-    for cause, level_mw in (*derivation.levels_mw.items(), (derivation.last_cause, mric_mw)):
+    last = {derivation.last_cause: mric_mw} if derivation.last_cause else {}
+    for cause, level_mw in (derivation.levels_mw | last).items():
         (label, text), running_mw = CAUSES[cause], rounded(level_mw)
         bars.append(Bar(cause, label, False, rounded(running_mw - bars[-1].running_mw), running_mw, text))
     return [*bars, Bar("mric", "MRIC", True, mric_mw, mric_mw, "Its accredited capacity.")]
@@ -119,7 +116,7 @@ def _summary(season: ResourceSeason, bars: list[Bar]) -> str:
         return f"In {season.name} its MCap is {mw(row['mcap_mw'])}, and its MRIC is undefined. The notes say why."
     estimated = "estimated " if estimate_notes(season.context) else ""
     text = f"In {season.name}, an MCap of {mw(row['mcap_mw'])} earns an {estimated}MRIC of {mw(row['mric_mw'])}."
-    worst = min(bars[1:-1], key=lambda bar: bar.mw)
+    worst = min(bars[1:], key=lambda bar: bar.mw)
     label = worst.label if worst.label.isupper() else worst.label.lower()
     return f"{text} The most, {mw(-worst.mw)}, is lost to {label}." if -worst.mw >= SMALLEST_SHOWN_MW else text
 

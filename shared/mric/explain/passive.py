@@ -44,10 +44,7 @@ def passive_derivation(season: ResourceSeason) -> Derivation:
     dg_parts = [_Part(season, dg_class(name), context.value(dg_shape, name), own) for name, own in held.dg.items()]
     parts = [*ee_parts, *dg_parts]
     timed_mw = [(each.adjustment, season.mri_mean(each.output_mw)) for each in parts]
-    levels_mw = {
-        "shape": sum(season.mean(each.output_mw) for each in parts),
-        "timing": sum(mean_mw for _, mean_mw in timed_mw),
-    }
+    levels_mw = {"shape": sum(mean_mw for _, mean_mw in timed_mw)}
     if dg_parts:
         levels_mw["performance"] = sum(mean_mw * adjustment.factor for adjustment, mean_mw in timed_mw)
         levels_mw["cap"] = sum(mean_mw * adjustment.capped_factor for adjustment, mean_mw in timed_mw)
@@ -61,7 +58,8 @@ def passive_derivation(season: ResourceSeason) -> Derivation:
     steps = [_measures_step(season, measures, held)] if measures or not dg_parts else []
     steps += _ee_steps(season.row["kind"], held, ee_parts) if ee_parts else []
     steps += [_assets_step(season), *_dg_steps(season, dg_parts, is_hidden)] if dg_parts else []
-    return Derivation(steps, levels_mw, total_mw, f"{PASSIVE_MEMO}, section 3.1, steps 6 and 7, and appendix F")
+    source = f"{PASSIVE_MEMO}, section 3.1, steps 6 and 7, and appendix F"
+    return Derivation(steps, levels_mw, total_mw, source, is_hidden=is_hidden)
 
 
 def _measures_step(season: ResourceSeason, measures: list[EeMeasure], held: Holdings) -> ExplainedStep:

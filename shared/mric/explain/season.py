@@ -61,12 +61,13 @@ class Derivation:
     """A derivation leads from one resource's MCap to its output in each hour. From there on, all are alike."""
 
     steps: list[ExplainedStep]
-    levels_mw: dict[str, float]  # what is left once each cause, and those before it, are taken in
+    levels_mw: dict[str, float]  # what is left in the MRI hours once each cause, and those before it, are taken in
     output_mw: Floats  # in each study hour; NaN where unknown
     mric_source: str
-    last_cause: str = "losses"  # which accounts for the rest of the way
+    last_cause: str | None = "losses"  # which accounts for the rest of the way; a perfect unit has none
     profile_mw: Floats | None = None  # an ADCR's, by profile position
     offered_mw: Floats | None = None  # the same of its offers
+    is_hidden: bool = False  # its output by hour would show that of a few rivals
 
 
 def position_text(position: int) -> str:

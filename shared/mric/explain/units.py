@@ -29,16 +29,16 @@ def unit_derivation(season: ResourceSeason, unit: Unit) -> Derivation:
         "facility": (model.shared_limit_id is not None, hourly.in_service_mw),
         "outages": (has_outages(model), hourly.expected_mw),
     }
-    levels_mw = {cause: season.mean(output_mw) for cause, (applies, output_mw) in stages.items() if applies}
-    last_cause = "energy" if is_store(model) else "coincidence" if has_outages(model) else "timing"
+    levels_mw = {cause: season.mri_mean(output_mw) for cause, (applies, output_mw) in stages.items() if applies}
+    last_cause = "energy" if is_store(model) else "coincidence" if has_outages(model) else None
     if model.shared_limit_id is not None and not is_store(model):
         last_cause = "sharing"
-    if last_cause != "timing":
-        levels_mw["timing"] = season.mri_mean(hourly.expected_mw)
+    if last_cause is None and levels_mw:
+        last_cause, _ = levels_mw.popitem()
     steps = [_capacity_step(season, model), *_facility_steps(season, unit), _availability_step(season, hourly)]
     run = season.run
     if run and unit.unit_id in run.adjustments_mw and (simulated_mw := run.outcome.units[unit.unit_id].mric_mw):
-        levels_mw[last_cause], last_cause = simulated_mw.value, "adjustment"
+        levels_mw["energy"], last_cause = simulated_mw.value, "adjustment"
         steps.append(
             _adjustment_step(run, model, simulated_mw.value, mri_outage_rate(season.context, unit, season.name, run))
         )

@@ -41,10 +41,10 @@ def with_action_rows(context: TracedContext, asked: Edits, participant_id: str |
             for name, records in made.items():
                 for record in records:
                     edits.add(INPUT_TABLES[name], record)
-                    edits.made.setdefault(name, []).append(record)
         except BadInput as refusal:
-            place = f"changes.{each.action.table.name}"
-            faults += [own if own.table else replace(own, file=place, row=each.number) for own in refusal.faults]
+            name = each.action.table.name
+            place: dict[str, Any] = {"file": f"changes.{name}", "table": name, "row": each.number}
+            faults += [own if own.table else replace(own, **place) for own in refusal.faults]
     if faults:
         raise BadInput(*faults)
     return edits

@@ -14,7 +14,16 @@ from mric.files.case import read_case, table_name_of
 from mric.files.formats import SUFFIXES, file_chunks, table_suffix
 from mric.files.headers import match_headers
 from mric.files.reader import read_into
-from mric.files.records import Block, Record, Version, block_spans, parse_block, parse_version, version_record
+from mric.files.records import (
+    Block,
+    Record,
+    Version,
+    block_record,
+    block_spans,
+    parse_block,
+    parse_version,
+    version_record,
+)
 from mric.files.rows import Ids, KeyedRows, Listing, TableRows, new_rows
 from mric.files.series import Series, Spans
 from mric.graph import dependency_keys
@@ -29,6 +38,7 @@ from mric.tables.schema import InputTable, Row, RowTable, SeriesTable
 ACCREDITED_FROM = (*ACCREDITATION_INPUTS, *PLANNING_INPUTS)
 NO_BEARING = "has no bearing on the accreditation"
 MOST_ACTIONS = 50
+MOST_LISTED_VALUES = 5000  # of time series, in the rows that an answer lists
 FIELDS = ("changes", "resimulate")
 FORM = '{"changes": {"TABLE": [rows]}}'
 
@@ -48,17 +58,13 @@ class Edits:
     blocks: dict[tuple[SeriesTable, Ids], list[Block]] = field(default_factory=lambda: defaultdict(list))
     warnings: list[Fault] = field(default_factory=list)
     supposed_drrs: set[str] = field(default_factory=set)  # their history is made up, so they are nobody's donors
-    actions: list[Asked] = field(
-        default_factory=list
-    )  # `with_action_rows` turns these into rows, and into the next two
-    made: Changes = field(default_factory=dict)
+    actions: list[Asked] = field(default_factory=list)  # until `with_action_rows` has turned them into rows
     a_year_on: list[str] = field(default_factory=list)  # the resources to answer for, in next year's accreditation
 
     def copy(self) -> "Edits":
         rows = defaultdict(dict, {table: dict(versions) for table, versions in self.rows.items()})
         blocks = defaultdict(list, {key: list(own) for key, own in self.blocks.items()})
-        made = {name: list(records) for name, records in self.made.items()}
-        return Edits(rows, blocks, [*self.warnings], {*self.supposed_drrs}, [*self.actions], made, [*self.a_year_on])
+        return Edits(rows, blocks, [*self.warnings], {*self.supposed_drrs}, [*self.actions], [*self.a_year_on])
 
     def add(self, table: InputTable, record: object) -> None:
         if isinstance(table, SeriesTable):
@@ -68,6 +74,29 @@ class Edits:
         version = parse_version(table, record)
         if version.revision >= self.rows[table].get(version.key, version).revision:
             self.rows[table][version.key] = version
+
+
+def flat_records(edits: Edits) -> Changes:
+    """Returns the edited rows that count, each key once and without lists, so that a file of them reads back in."""
+    if sum(len(block.values) for blocks in edits.blocks.values() for block in blocks) > MOST_LISTED_VALUES:
+        return {}
+    records = {
+        table.name: [version_record(table, replace(version, revision=0)) for version in versions.values()]
+        for table, versions in edits.rows.items()
+    }
+    for (table, ids), blocks in edits.blocks.items():
+        records.setdefault(table.name, []).extend(block_record(table, each) for each in _counted(table, ids, blocks))
+    return {name: own for name, own in records.items() if own}
+
+
+def _counted(table: SeriesTable, ids: Ids, blocks: list[Block]) -> Iterator[Block]:
+    """Yields each row that counts throughout, and each interval that is left of the others."""
+    spans = Spans.join([*map(block_spans, blocks)])
+    times, rows = spans.counted_intervals(table)
+    is_whole = np.bincount(rows)[rows] == spans.lengths[rows]
+    for at in np.flatnonzero(~is_whole | (times == spans.starts[rows])):
+        values, length = spans.columns[:, rows[at]], int(spans.lengths[rows[at]]) if is_whole[at] else 1
+        yield Block(ids, int(times[at]), length, values[:1], tuple(values[1:].tolist()), 0, bool(np.isnan(values[0])))
 
 
 def parse_edits(changes: object) -> Edits:
@@ -110,7 +139,7 @@ def _read_actions(edits: Edits, kind: RowTable, records: list[object]) -> Iterat
                 raise BadInput(*(Fault(f"is not a field of {kind.name}{suggest(n, names)}", column=n) for n in others))
             edits.actions.append(Asked(action, number))
         except BadInput as refusal:
-            yield from (replace(fault, file=place, row=number) for fault in refusal.faults)
+            yield from (replace(fault, file=place, row=number, table=kind.name) for fault in refusal.faults)
 
 
 def _read_table(edits: Edits, table: InputTable, records: list[object]) -> Iterator[Fault]:
@@ -124,7 +153,7 @@ def _read_table(edits: Edits, table: InputTable, records: list[object]) -> Itera
             edits.add(table, record)
         except BadInput as refusal:
             for fault in refusal.faults:
-                log.add(replace(fault, row=number))
+                log.add(replace(fault, row=number, table=table.name))
         else:
             assert isinstance(record, Mapping)
             unknown.update(match_headers(table, tuple(record)).unknown)

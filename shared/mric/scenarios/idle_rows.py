@@ -20,7 +20,7 @@ from mric.tables.registry import DgAsset, Dra, Drr, EeMeasure, Resource
 from mric.tables.schema import Row, SeriesTable, Table
 
 _BY_SEASON = (DISPATCHES, OFFERS, PERFORMANCE)
-_LATER = "; to see what it does a year on, add next_year"
+_LATER = " Ask for next year's accreditation to see what it does."
 _REGISTRIES: dict[str, tuple[type[Row], ...]] = {
     "resource_id": (Resource,),
     "drr_id": (Drr,),
@@ -65,8 +65,8 @@ def _not_yet_in_force(context: EditedContext) -> Iterator[Fault]:
         for version in context.edits.rows.get(kind.table, {}).values():
             first_day = getattr(version.row, "first_day", date.min)
             if first_day > as_of or (kind is StandingOffer and first_day == as_of):
-                message = f"{quote(version.keys[0])} begins on {first_day}, too late for the accreditation of {as_of}"
-                yield _warning(kind.table, message + _LATER)
+                message = f"A row of {quote(version.keys[0])} begins on {first_day}, too late to count on {as_of}."
+                yield Fault(message + _LATER, is_error=False)
 
 
 def _days(table: SeriesTable, blocks: list[Block]) -> Ints:
@@ -84,20 +84,21 @@ def _at_the_wrong_time(context: EditedContext) -> Iterator[Fault]:
             for when, day in {season_year(day): day for day in map(clock.day_date, days.tolist())}.items():
                 if when not in (years := look_back_of(context, when.season)):
                     message = (
-                        f"the dispatch of {name} on {day} is outside the {when.season} look-back, {years[0].first_day} "
-                        f"to {years[-1].last_day}, so it gives neither a performance factor nor an MCap"
+                        f"The dispatch of {name} on {day} is outside the {when.season} look-back, {years[0].first_day} "
+                        f"to {years[-1].last_day}, so it gives neither a performance factor nor an MCap."
                     )
-                    yield _warning(table, message + _LATER * (when.year == years[-1].year + 1 and not is_next_year))
+                    is_next = when.year == years[-1].year + 1 and not is_next_year
+                    yield Fault(message + _LATER * is_next, is_error=False)
         elif is_next_year:
             continue
         elif table is OFFERS:
             by_type = [each for season in context.by_season(sample_days).values() for each in season.values()]
             if not np.isin(days, [clock.day_number(sample.day) for each in by_type for sample in each]).any():
-                yield _warning(table, f"no offer of {name} is on a sample day, and no other day counts")
+                yield Fault(f"No changed offer of {name} is on a sample day, and no other day counts.", is_error=False)
         elif context.rows(Dra, "asset_id", ids[0]):
             dispatched = context.value(dra_performance, ids[0]).slots
             if not np.isin(laid_over(Series.empty(table), blocks).times, dispatched).any():
-                yield _warning(table, f"{name} was not dispatched at these times, and only then does performance count")
+                yield Fault(f"{name} was not dispatched at these times, so its rows do not count.", is_error=False)
 
 
 def why_unmoved(context: EditedContext, season: str) -> Iterator[str]:

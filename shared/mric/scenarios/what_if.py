@@ -32,7 +32,7 @@ from mric.registry.membership import DG_CLASSES
 from mric.registry.membership_steps import Viewer, dg_asset_on, find_unit
 from mric.scenarios import rivals
 from mric.scenarios.action_rows import with_action_rows
-from mric.scenarios.edits import Changes, EditedContext, Edits, parse_edits
+from mric.scenarios.edits import Changes, EditedContext, Edits, flat_records, parse_edits
 from mric.scenarios.idle_rows import idle_rows, why_unmoved
 from mric.scenarios.next_year import NextYearContext, a_year_after
 from mric.scenarios.unit_estimates import generator_mric_mw, storage_mric_mw
@@ -63,7 +63,7 @@ class WhatIf:
     basis: str  # last_mri_hours or new_simulation
     resimulated: bool
     notes: list[str]  # the first says which it did; the others are warnings
-    made: Changes = field(default_factory=dict)  # the rows that its actions stand for
+    tried: Changes = field(default_factory=dict)  # its rows and its actions', unless they are very many
 
 
 LAST_MRI_HOURS, NEW_SIMULATION = "last_mri_hours", "new_simulation"
@@ -154,7 +154,9 @@ def _answer(
     if any((row["resource_id"], row["season"]) in estimated for row in rows):
         notes.append("A new or changed unit's MRIC is an estimate, which takes it not to move the MRI hours.")
     notes += estimate_sentences(context)
-    return WhatIf(rows, moved, NEW_SIMULATION if resimulated else LAST_MRI_HOURS, resimulated, notes, edits.made)
+    return WhatIf(
+        rows, moved, NEW_SIMULATION if resimulated else LAST_MRI_HOURS, resimulated, notes, flat_records(edits)
+    )
 
 
 def _propagate(changed: EditedContext, participant_id: str | None) -> bool:

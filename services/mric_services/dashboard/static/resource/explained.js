@@ -1,6 +1,8 @@
 // What the cards of a resource's page share.
 
+import { columnsFor } from "../widgets/declared.js";
 import { Panel } from "../widgets/panel.js";
+import { Table } from "../widgets/table.js";
 
 export const BEHIND_A_RESOURCE = ["accreditation", "components"];
 
@@ -18,3 +20,9 @@ export function resourcePanel(view, { load, empty = () => false, tables = BEHIND
 }
 
 export const explainedPanel = (view, options, ...children) => resourcePanel(view, { ...options, load: () => explanation(view) }, children);
+
+/** Rows of an input table. Its download is named after the table, and reads back in. */
+export function inputTable(name, rows) {
+  const names = [...new Set(rows.flatMap(Object.keys))];
+  return new Table(name, columnsFor(names, rows), { address: null }).set(rows).element;
+}

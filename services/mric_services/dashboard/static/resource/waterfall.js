@@ -15,6 +15,12 @@ const COLUMNS = [
   { ...column.text("text", "Why"), isProse: true },
 ];
 
+/** Each change as the difference between rounded levels, so that what is printed adds up. */
+function rounded(bars, decimals) {
+  const levels = bars.map((bar) => Number(bar.running_mw.toFixed(decimals)));
+  return bars.map((bar, at) => ({ ...bar, running_mw: levels[at], mw: levels[at] - (bar.is_total ? 0 : levels[at - 1]) }));
+}
+
 const figureOf = ({ waterfall: bars, mric_se_mw: error }) => ({ isNarrow }) => {
   const decimals = Math.abs(bars[0].mw) >= 100 ? 1 : Math.abs(bars[0].mw) >= 1 ? 2 : 3;
   const start = (bar) => (bar.is_total ? 0 : bar.running_mw - bar.mw);
@@ -28,8 +34,8 @@ const figureOf = ({ waterfall: bars, mric_se_mw: error }) => ({ isNarrow }) => {
     error_x: errorBars(bars.map((bar) => errorOf(bar) ?? undefined)),
     ...hover(bars.map((bar) => [bar.label, `${bar.is_total ? withError(bar.mw, errorOf(bar), 3) : signed(bar.mw, 3)} MW`])),
   };
-  const annotations = bars.map((bar, y) => ({
-    ...{ x: end(bar), y, text: amount(bar), xanchor: "left", xshift: 3, showarrow: false },
+  const annotations = rounded(bars, decimals).map((bar, y) => ({
+    ...{ x: end(bars[y]), y, text: amount(bar), xanchor: "left", xshift: 3, showarrow: false },
     font: { color: colour("ink"), weight: bar.is_total ? 700 : 400 },
   }));
   const line = { color: colour("muted"), width: 1, dash: "dot" };
@@ -42,10 +48,10 @@ const figureOf = ({ waterfall: bars, mric_se_mw: error }) => ({ isNarrow }) => {
 export function waterfall(view) {
   const [chart, table] = [new Chart(view, "A waterfall from MCap to MRIC"), new Table("Waterfall", COLUMNS, { pageRows: 20 })];
   const draw = (season) => {
-    table.set(season.waterfall);
+    table.set(rounded(season.waterfall, 3));
     return chart.set(figureOf(season));
   };
   const empty = (season) => season.waterfall.length === 0 && "MRIC is not defined in this season, so there is no waterfall.";
-  const options = { title: "From MCap to MRIC", about: "What each thing costs or adds. The steps add up exactly.", half: true, draw, empty };
+  const options = { title: "From MCap to MRIC", about: "What each thing costs or adds in the hours at risk.", half: true, draw, empty };
   return explainedPanel(view, options, chart.element, disclosure("The numbers, and why", table.element)).element;
 }
