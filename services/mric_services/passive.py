@@ -1,19 +1,23 @@
 """This worker stores DG assets, EE measures and shapes, and keeps class profiles, max ratios and all shares."""
 
-from mric.accreditation.steps import accreditation, asset_capability
+from mric.accreditation.steps import accreditation, asset_capability, class_credit, simulation
 from mric.passive.steps import dg_output, dg_shape, dg_totals, ee_shape, holdings
 from mric.shares.steps import asset_share, dra_summary, measure_shares, resource_measures, resource_shares
 from mric_services.worker.faust_feed import faust_feed
-from mric_services.worker.recompute import RecomputePlan
 from mric_services.worker.session import Service, Worker
+from mric_services.worker.turns import RecomputePlan
 
 SERVICE = Service(
     name="passive",
     plans=(
-        RecomputePlan((dg_totals, dg_shape, ee_shape, holdings, asset_capability), upstream=(dg_output,)),
-        # Each simulation moves every share, and no preview should wait for those.
-        RecomputePlan((asset_share, resource_measures), upstream=(asset_capability, accreditation)),
-        RecomputePlan((resource_shares, measure_shares), upstream=(dra_summary, accreditation), debounced=True),
+        RecomputePlan((holdings, ee_shape, asset_capability), upstream=(dg_output,)),
+        # Each DG asset moves its whole class, and each simulation moves every share. No preview waits for those.
+        RecomputePlan((dg_totals, dg_shape), upstream=(dg_output,), debounced=True),
+        RecomputePlan(
+            (resource_shares, asset_share, resource_measures, measure_shares),
+            upstream=(dra_summary, asset_capability, dg_shape, simulation, class_credit, accreditation),
+            debounced=True,
+        ),
     ),
     feed=faust_feed,
 )

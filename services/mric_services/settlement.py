@@ -8,8 +8,8 @@ from mric.settlement.exposure_steps import exposures
 from mric.settlement.pay_for_performance.performance_steps import own_scores
 from mric_services.worker.doubts import keep_doubts
 from mric_services.worker.faust_feed import faust_feed
-from mric_services.worker.recompute import RecomputePlan
 from mric_services.worker.session import Service, Worker
+from mric_services.worker.turns import RecomputePlan
 
 METER_STEPS = (dra_performance, dg_output)
 

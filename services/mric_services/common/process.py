@@ -21,7 +21,7 @@ RETRY_S = 0.5
 SHUTDOWN_S = 5
 REPEAT_AFTER_S = 30
 GC_OBJECTS = 50_000
-SWITCH_S = 0.001  # after each call to Redis, a preview may wait this long for a busy thread
+SWITCH_S = 0.0002  # after each call to Redis, a preview may wait this long for a busy thread
 
 T = TypeVar("T")
 

@@ -37,7 +37,7 @@ VIEW_IS_GONE = "the view in Redis was lost or replaced"
 ANOTHER_VERSION = "The services run another version of mric; restart them, or use their version"
 KEY_COMMANDS = (
     "del exists get set incr pexpire unlink scan multi exec hget hgetall hmget hset hdel hincrby hkeys hlen hscan "
-    "sadd srem smembers sismember smismember zadd zrem zremrangebyscore zcard zscore zrange zrevrange zrangebyscore "
+    "sadd srem smembers sismember zadd zrem zremrangebyscore zcard zscore zrange zrevrange zrangebyscore "
     "rpush llen lrange ltrim"
 )
 CONNECT_TIMEOUT_S = 3

@@ -15,7 +15,7 @@ from mric_services.kafka.inputs import InputRecord, decode_input, first_sent_ms
 from mric_services.store.ingest import BATCH_RECORDS
 from mric_services.worker.feed import FETCH_BYTES, HEARTBEAT_S, REQUEST_TIMEOUT_S, SESSION_TIMEOUT_S, FeedContext
 
-BATCH_WAIT_S = 0.05
+BATCH_PAUSE_S = 0.001  # without a record for this long, a batch is whole
 
 
 def _transport(context: FeedContext, app: Any) -> Any:
@@ -107,18 +107,31 @@ async def faust_feed(context: FeedContext) -> None:
     app.boot_strategy.enable_kafka_producer = False
     app.transport = _transport(context, app)
 
+    arrived = asyncio.Queue[InputRecord](BATCH_RECORDS)
+
     @app.agent(app.topic(*context.topics), name=context.service)
-    async def store(stream: Any) -> AsyncIterator[None]:
-        # `take` would acknowledge a batch even if storing it failed.
-        async for events in stream.noack_take(BATCH_RECORDS, within=BATCH_WAIT_S):
-            await context.with_retries(context.ingest.store, [_input_record(event.message) for event in events])
-            for event in events:
-                await stream.ack(event)
+    async def take(stream: Any) -> AsyncIterator[None]:
+        # Faust's own batches leave on a timer, which a preview would wait for. Its acknowledgements move no offset.
+        async for event in stream.events():
+            await arrived.put(_input_record(event.message))
             yield
 
+    storing = asyncio.create_task(_store_in_batches(context, arrived))
     try:
         await app.start()
         await app.wait_until_stopped()
     finally:
+        storing.cancel()
         await app.stop()
     raise RuntimeError(f"Faust has stopped: {app.crash_reason!r}")
+
+
+async def _store_in_batches(context: FeedContext, arrived: asyncio.Queue[InputRecord]) -> None:
+    while True:
+        records = [await arrived.get()]
+        while len(records) < BATCH_RECORDS:
+            await asyncio.sleep(BATCH_PAUSE_S)
+            if arrived.empty():
+                break
+            records += [arrived.get_nowait() for _ in range(arrived.qsize())]
+        await context.with_retries(context.ingest.store, records)

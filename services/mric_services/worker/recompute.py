@@ -2,11 +2,11 @@
 
 import logging
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import chain, zip_longest
+from itertools import chain
 from typing import Any, NoReturn
 
 import msgspec
@@ -27,85 +27,16 @@ from mric_services.store.context import NotYet, RedisContext
 from mric_services.store.encoding import changed_messages, compress, pack_outbox_entry, read_value, result_messages
 from mric_services.store.keys import KEY_LIST, Key
 from mric_services.store.view import Lease, wake_signals
+from mric_services.worker.turns import RecomputePlan, Throttle, Turn
 
-TURN_S = 0.03
 TURN_NODES = 64
 IDLE_S = 0.5
 PAUSE_S = 0.05
-
-BULK_NODES = 48  # a step with more dirty nodes than this is far behind
-REST_PER_SECOND_OF_WORK = 30
-LONGEST_REST_S = 30.0
-MOST_QUEUED_BATCHES = 50
-
-DEBOUNCE_S = 0.5
-LONGEST_DEBOUNCE_S = 5.0
 
 CLUSTER_RETRY_S = 2.0
 LONGEST_CLUSTER_RETRY_S = 60.0
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class RecomputePlan:
-    """A plan lists steps that share a thread, in order.
-
-    `upstream` lists steps of other plans whose bulk work would soon put these out of date. A plan that is `debounced`
-    waits until the view has been still for DEBOUNCE_S, but no longer than LONGEST_DEBOUNCE_S.
-    """
-
-    steps: tuple[Step[Any], ...]
-    upstream: tuple[Step[Any], ...] = ()
-    debounced: bool = False
-
-
-class Throttle:
-    """While records come in bulk, or an earlier step is far behind, a step rests between short turns of work."""
-
-    def __init__(self, plan: RecomputePlan, lease: Lease, is_loading: Callable[[], bool]) -> None:
-        self._plan, self._lease, self._view, self._is_loading = plan, lease, lease.view, is_loading
-        self._rests_until = dict.fromkeys(plan.steps, 0.0)
-        self._last_turn = dict.fromkeys(plan.steps, 0.0)
-        self._debounced_until = 0.0
-        self.is_holding_back = False
-
-    def next_step(self) -> Step[Any] | None:
-        """Returns the dirty step whose last turn is longest ago, among those that need not rest."""
-        steps = (*self._plan.upstream, *self._plan.steps)
-        with self._view.redis.pipeline(transaction=False) as together:
-            together.llen(self._view.key(Key.OUTBOX + self._lease.service))
-            for step in steps:
-                together.zcard(self._view.key(Key.DIRTY + step.name))
-            queued, *counts = together.execute()
-        is_dirty, due, is_premature = False, [], self._is_loading()
-        for step, count in zip(steps, counts, strict=True):
-            if count and step in self._plan.steps:
-                is_dirty = True
-                if queued <= MOST_QUEUED_BATCHES and not (is_premature and time.monotonic() < self._rests_until[step]):
-                    due.append(step)
-            is_premature |= count > BULK_NODES
-        self.is_holding_back = is_dirty and not due
-        return min(due, key=self._last_turn.__getitem__, default=None)
-
-    @contextmanager
-    def turn_of(self, step: Step[Any]) -> Iterator[None]:
-        # One wait serves a run of quick turns, most of which only find that a step has nothing to do.
-        if self._plan.debounced and time.monotonic() >= self._debounced_until:
-            self._debounce()
-        began = time.monotonic()
-        yield
-        now = self._last_turn[step] = time.monotonic()
-        self._rests_until[step] = now + min((now - began) * REST_PER_SECOND_OF_WORK, LONGEST_REST_S)
-
-    def _debounce(self) -> None:
-        began = changed_at = time.monotonic()
-        clock = self._view.clock()
-        while time.monotonic() < min(changed_at + DEBOUNCE_S, began + LONGEST_DEBOUNCE_S):
-            self._lease.cancel_token.sleep(DEBOUNCE_S / 5)
-            if clock != (clock := self._view.clock()):
-                changed_at = time.monotonic()
-        self._debounced_until = time.monotonic() + DEBOUNCE_S
 
 
 @dataclass
@@ -129,7 +60,6 @@ class RecomputeLoop:
         self._throttle = Throttle(plan, lease, is_loading)
         self._context = RedisContext(lease.view, settings.scheduler, settings.workers)
         self._context.progress = self._report_progress
-        self._turns = Counter[Step[Any]]()
         self._began = 0  # the view's clock when the present turn began
         self._reported_at = 0.0
 
@@ -138,44 +68,32 @@ class RecomputeLoop:
         with wake_signals(self._lease, [step.name for step in self._plan.steps]) as wait:
             while True:
                 holder = self._lease.holder
-                if holder and (step := self._throttle.next_step()):
-                    with self._throttle.turn_of(step):
-                        self._take_turn(step, holder)
+                if holder and (turn := self._throttle.next_turn()):
+                    with self._throttle.timing(turn.step):
+                        self._take_turn(turn, holder)
                     wait(0)
                 else:
                     wait(IDLE_S if holder and not self._throttle.is_holding_back else PAUSE_S)
 
-    def _take_turn(self, step: Step[Any], holder: str) -> None:
-        """Works out dirty nodes until the turn ends, alternating between the latest changed and the longest waiting.
-
-        So a preview does not queue behind all that a new simulation has made dirty, and nothing waits for ever.
-        """
-        view, dirty_key = self._view, self._view.key(Key.DIRTY + step.name)
-        with view.redis.pipeline() as together:
-            together.get(view.key(Key.CLOCK)).zscore(dirty_key, KEY_LIST).zrange(dirty_key, 0, TURN_NODES - 1)
-            together.zrevrange(view.key(Key.LATEST + step.name), 0, TURN_NODES - 1)
-            clock, key_list_dirty_since, oldest, latest = together.execute()
-        self._began = int(clock or 0)
+    def _take_turn(self, turn: Turn, holder: str) -> None:
+        """Works out dirty nodes until the turn ends, and stores them together."""
+        step, view = turn.step, self._view
+        self._began, is_list_dirty, nodes = view.run("turn", [step.name, int(turn.is_urgent), TURN_NODES])
         self._context.refresh()
-        if key_list_dirty_since is not None:
+        if is_list_dirty:
             self._list_keys(step, holder)
-        # One slow node fills a turn, so the two kinds also take turns at going first.
-        self._turns[step] += 1
-        queues = (latest, oldest) if self._turns[step] % 2 else (oldest, latest)
-        keys = [key.decode() for key in dict.fromkeys(chain(*zip_longest(*queues))) if key][:TURN_NODES]
-        if not keys:
-            return
-        are_listed = view.redis.smismember(view.key(Key.STEP_KEYS + step.name), keys)
+            _, _, nodes = view.run("turn", [step.name, int(turn.is_urgent), TURN_NODES])
 
-        turn_ends, outcomes = time.monotonic() + TURN_S, []
-        for key, is_listed in zip(keys, are_listed, strict=True):
+        turn_ends, outcomes = time.monotonic() + turn.seconds, []
+        for key, is_listed in nodes:
             old = view.redis.hget(view.key(Key.VALUES + step.name), key)
-            with metrics.STEP_SECONDS.labels(step.name).time(), self._attempt(key) as outcome:
+            with metrics.STEP_SECONDS.labels(step.name).time(), self._attempt(key.decode()) as outcome:
                 self._work_out(step, outcome, is_listed, old)
             outcomes.append(outcome)
             if time.monotonic() > turn_ends:
                 break
-        self._commit(step, holder, outcomes)
+        if outcomes:
+            self._commit(step, holder, outcomes)
 
     def _list_keys(self, step: Step[Any], holder: str) -> None:
         edits = []

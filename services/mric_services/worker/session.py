@@ -43,7 +43,8 @@ from mric_services.store.view import (
 )
 from mric_services.worker.feed import FeedContext, check_continuity, keep_checking_continuity
 from mric_services.worker.publisher import Publisher
-from mric_services.worker.recompute import RecomputeLoop, RecomputePlan, retry_after_cluster_outages
+from mric_services.worker.recompute import RecomputeLoop, retry_after_cluster_outages
+from mric_services.worker.turns import RecomputePlan
 
 RENEW_S = 0.25
 RENEWALS_PER_EVICTION_CHECK = 4  # the check is costly, and each reader of results makes its own

@@ -1,7 +1,7 @@
 -- Stores a batch, makes the readers of the old values dirty, and moves the offsets on: all of it, or none.
 -- Returns the positions of the additions whose periods have grown long.
 -- Returns nil, having written nothing, if another worker got to the same offsets or values first.
-local service = take()
+local service, stirred_ms = take(), take()
 
 local offsets = {}
 for i = 1, take_count() do
@@ -61,6 +61,9 @@ for position = 0, take_count() - 1 do
 end
 for _ = 1, take_count() do
   touch(take(), clock)
+end
+if write_count > 0 or next(to_wake) then
+  redis.call('SET', prefix .. STIRRED, '', 'PX', stirred_ms)
 end
 for _ = 1, take_count() do
   redis.call('HSET', prefix .. REJECTED .. service, take(), take())
