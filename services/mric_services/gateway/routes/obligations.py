@@ -1,14 +1,19 @@
 """These routes recommend an obligation, and give one page for a finance chief. They store nothing."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
+from mric.common.faults import BadInput
 from mric.explain.markup import POLICY
 from mric.explain.obligation import Obligations, Question, obligations, resources_to_advise
 from mric.explain.obligation_pages import ONE_PAGE_FILE, one_page
+from mric.registry.membership_steps import NotFound
 from mric_services.gateway.access import ThisCaller, costly
+from mric_services.gateway.auth.caller import Caller
 from mric_services.gateway.context import ThisGateway
 from mric_services.gateway.limits import LOOK_POINTS
 from mric_services.gateway.routes.portfolio import Whose, WinterPrice, whose_of
@@ -36,6 +41,19 @@ async def _question(
 Asked = Annotated[Question, Depends(_question)]
 
 
+@contextmanager
+def _of_own(context: TracedRedisContext, caller: Caller, resource_ids: list[str], whose: str | None) -> Iterator[None]:
+    """Checks that the resources are the caller's, and words a fault in the stored inputs as the caller may see it."""
+    for name in resources_to_advise(context, resource_ids, whose):
+        caller.require_resource(name)
+    try:
+        yield
+    except BadInput as refusal:
+        if isinstance(refusal, NotFound) or refusal.faults[0].column in ("clearing_price", "winter_price"):
+            raise
+        raise HTTPException(409, f"The inputs leave no sound result. {caller.problems(refusal.faults)[0]}") from None
+
+
 @router.get("/resources/{resource_id:path}/obligation", response_model=Obligations, dependencies=[costly(LOOK_POINTS)])
 async def get_obligation(
     resource_id: str, request: Request, caller: ThisCaller, gateway: ThisGateway, question: Asked
@@ -43,8 +61,8 @@ async def get_obligation(
     """Returns the recommended obligation of each season, and net dollars against MW."""
 
     def query(context: TracedRedisContext) -> Obligations:
-        caller.require_resource(resource_id)
-        return obligations(context, [resource_id], question, caller.participant_id)
+        with _of_own(context, caller, [resource_id], caller.participant_id):
+            return obligations(context, [resource_id], question, caller.participant_id)
 
     return await gateway.slow_queries.metered_answer(request, query)
 
@@ -62,9 +80,8 @@ async def get_one_page(
     whose = whose_of(caller, participant_id)
 
     def page(context: TracedRedisContext) -> Response:
-        for name in resources_to_advise(context, resource_id, whose):
-            caller.require_resource(name)
         headers = {"Content-Disposition": f'attachment; filename="{ONE_PAGE_FILE}"', "Content-Security-Policy": POLICY}
-        return HTMLResponse(one_page(context, resource_id, question, whose), headers=headers)
+        with _of_own(context, caller, resource_id, whose):
+            return HTMLResponse(one_page(context, resource_id, question, whose), headers=headers)
 
     return await gateway.slow_queries.answer(request, page)

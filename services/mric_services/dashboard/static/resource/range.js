@@ -10,7 +10,7 @@ import { explainedPanel } from "./explained.js";
 const stepOf = (season) => season.steps.find(({ name }) => name === "range");
 
 export const rangeTile = (row) =>
-  row.mric_low_mw != null && tile("Likely range", likelyRange(row, row.mric_mw < 1 ? 3 : row.mric_mw < 100 ? 2 : 0), "MW", "two standard errors either way");
+  row.mric_low_mw != null && tile("Likely range", likelyRange(row, row.mric_mw < 0.1 ? 4 : row.mric_mw < 100 ? 2 : 1), "MW", "two standard errors either way");
 
 export function range(view) {
   const columns = [column.text("cause", "Cause", words), column.amount("standard_error_mw", "Standard error", "MW", 3)];
