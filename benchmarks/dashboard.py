@@ -14,7 +14,10 @@ from urllib.parse import quote
 from harness import System, add_region_options, loaded_system
 from playwright.sync_api import Browser, Page, sync_playwright
 
-PAGES = ("market", "resources", "fleet", "risk", "curves", "settlement", "tables", "snapshots", "upload", "system")
+PAGES = (
+    *("market", "resources", "fleet", "risk", "curves", "build-out"),
+    *("settlement", "tables", "snapshots", "upload", "system"),
+)
 LONG_TABLES = {"assets": "mric_mw", "measures": "mric_mw", "asset_performance": "performance_mw"}
 IS_DRAWN = "() => document.querySelector('nav') && !document.querySelector('[aria-busy=true]')"
 GO_TO = """place => new Promise(done => {

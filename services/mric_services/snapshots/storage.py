@@ -6,7 +6,7 @@ compressed JSON array of rows, and each row an array of values.
 
 import asyncio
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -36,6 +36,8 @@ LARGEST_PART_BYTES = 500_000
 
 _MANIFESTS, _ROWS = (topics.SNAPSHOTS, 0), (topics.SNAPSHOT_ROWS, 0)
 _NAME = re.compile(r"[^\W_]([\w .:-]{0,98}[\w.-])?")
+
+KeyTest = Callable[[str], bool]
 
 
 @dataclass(frozen=True)
@@ -157,9 +159,20 @@ def _parts_that_fit(page: list[list[Any]]) -> list[bytes]:
     )
 
 
-def rows_in(parts: Iterable[bytes], columns: Sequence[str]) -> Iterator[ResultRow]:
-    for part in parts:
-        yield from (dict(zip(columns, values, strict=True)) for values in msgspec.json.decode(decompress(part)))
+class _RowStart(msgspec.Struct, array_like=True, gc=False):
+    first_key: str
+
+
+def rows_in(parts: Iterable[bytes], columns: Sequence[str], key_test: KeyTest | None = None) -> Iterator[ResultRow]:
+    """Yields the rows whose first key passes the test. A part without any is not decoded beyond those keys."""
+    for text in map(decompress, parts):
+        wanted = None
+        if key_test:
+            wanted = {*filter(key_test, {row.first_key for row in msgspec.json.decode(text, type=list[_RowStart])})}
+            if not wanted:
+                continue
+        rows = (values for values in msgspec.json.decode(text) if wanted is None or values[0] in wanted)
+        yield from (dict(zip(columns, values, strict=True)) for values in rows)
 
 
 class NoSuchSnapshot(BadInput):
@@ -249,7 +262,9 @@ class SnapshotStore:
         await producer.publish(topics.SNAPSHOTS, [manifest_message(manifest)])
         await self.check_is_free(manifest.name, manifest.id)
 
-    async def rows(self, manifest: Manifest, names: Iterable[str]) -> dict[str, Iterator[ResultRow]]:
+    async def rows(
+        self, manifest: Manifest, names: Iterable[str], key_test: KeyTest | None = None
+    ) -> dict[str, Iterator[ResultRow]]:
         """Returns the rows of some of its tables. They stay compressed until their rows are taken."""
         tables = {name: manifest.tables[name] for name in names}
         keys = {name: [_part_key(manifest.id, name, at) for at in range(tables[name].parts)] for name in tables}
@@ -264,7 +279,7 @@ class SnapshotStore:
             raise Unavailable(
                 f"{topics.SNAPSHOT_ROWS} has lost rows of {quote(manifest.name)}; restore it from a backup"
             )
-        return {name: rows_in([parts[key] for key in keys[name]], tables[name].columns) for name in tables}
+        return {name: rows_in([parts[key] for key in keys[name]], tables[name].columns, key_test) for name in tables}
 
     async def _end_of(self, partition: tuple[str, int]) -> int:
         ends = await self.ends.of([partition[0]])

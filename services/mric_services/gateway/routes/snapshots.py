@@ -126,7 +126,9 @@ async def get_snapshot_results(
     filters = filters_of(declared, request)
     if not caller.is_operator:
         caller = replace(caller, registry=await gateway.snapshot_registries.of(manifest))
-    frozen = (await gateway.snapshots.rows(manifest, [table]))[table]
+    first = declared.keys[0].name
+    key_test = filters[first].__contains__ if first in filters else caller.key_test(declared)
+    frozen = (await gateway.snapshots.rows(manifest, [table], key_test))[table]
     matching = (row for row in frozen if all(row[key] in wanted for key, wanted in filters.items()))
     rows = islice(caller.visible_rows(declared, matching), cursor, None)
     if form != "json":

@@ -134,3 +134,14 @@ def test_a_filter_that_is_refused_is_marked_and_stays_in_the_address(page):
 
     expect(season).to_have_value("spring")
     expect(season).to_have_accessible_description("season: 'spring' is not one of summer, winter")
+
+
+def test_terms_that_were_typed_and_not_sent_outlive_a_change_of_page(page):
+    visit(page, "resource?id=R2")
+    page.get_by_label("Limit on loss").fill("2500")
+
+    go(page, "System")
+    page.go_back()
+
+    expect(page.get_by_label("Limit on loss")).to_have_value("2500")
+    page.get_by_label("Limit on loss").clear()  # the tab is shared

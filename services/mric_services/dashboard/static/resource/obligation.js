@@ -73,7 +73,10 @@ function onePage(text, said, whose) {
 
 function termsForm(view, changed) {
   const input = ([name, [label, placeholder]]) => field(label, h("input", { name, placeholder, type: "number", step: "any", value: recalled(name) }));
-  const [outcome, inputs] = [h("div"), Object.entries(TERMS).map(input)];
+  // What was typed comes back with the page, unless its address now has other terms.
+  const kept = view.kept(`terms of ${view.parameters.id}`, () => ({}));
+  if (kept.asked !== query(askedTerms())) Object.assign(kept, { asked: query(askedTerms()), outcome: h("div"), inputs: Object.entries(TERMS).map(input) });
+  const { outcome, inputs } = kept;
   const said = (failure) => fill(outcome, formRefusal(form, failure, "The figures below are for the terms before."));
   const typed = () => Object.fromEntries(Object.keys(TERMS).map((name) => [name, form.elements[name].value || undefined]));
   const onsubmit = async (event) => {
@@ -87,6 +90,7 @@ function termsForm(view, changed) {
     }
     if (!form.isConnected || query(terms) !== query(typed())) return null;
     remember(terms);
+    kept.asked = query(terms);
     fill(outcome);
     return changed();
   };
