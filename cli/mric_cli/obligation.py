@@ -50,7 +50,7 @@ class Terms:
         """Yields the library's question. A fault in any of its terms is named by the option."""
         from mric.explain.obligation import Question
 
-        terms = vars(self) | more
+        terms: dict[str, Any] = vars(self) | more
         try:
             yield Question(**terms)
         except BadInput as refusal:

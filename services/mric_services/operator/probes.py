@@ -36,10 +36,8 @@ def _set_gauges(health: Health) -> None:
     gauges.UNPUBLISHED.set(number(health.unpublished))
     gauges.PROBLEMS.set(number(len(health.problems) if health.rebuilding is False else None))
     gauges.SET_ASIDE.set(number(len(health.set_aside) if health.rebuilding is False else None))
-    states = [each.state for each in health.connectors or ()]
-    gauges.CONNECTORS_DOWN.set(
-        number(None if health.connectors is None else sum(map(states.count, ("failing", "stalled"))))
-    )
+    down = sum(each.state in ("failing", "stalled") for each in health.connectors or ())
+    gauges.CONNECTORS_DOWN.set(number(None if health.connectors is None else down))
     gauges.OUTAGES.set(len(health.outages))
     gauges.REBUILDING.set(number(health.rebuilding))
     gauges.CAUGHT_UP.set(health.caught_up)

@@ -107,7 +107,7 @@ class _Keeper:
         self._context.refresh()
         found = raised_by(self._context, part)
         self._store(part, found)
-        self._checked[part] = _Checked(clock, self._context.keys_read, found)
+        self._checked[part] = _Checked(clock, set(self._context.keys_read), found)
 
     def _store(self, part: Part, found: list[Raised]) -> None:
         if found != self._checked.get(part, _UNCHECKED).found:

@@ -83,7 +83,8 @@ def simulated_scarcity(risk: Risk) -> Scarcity:
 def _without_repeats(scarcity: Scarcity) -> Scarcity:
     ways = [way.tobytes() for way in scarcity.scarce_hours]
     firsts, at = np.unique([ways.index(way) for way in ways], return_inverse=True)
-    return scarcity._replace(chances=np.bincount(at, scarcity.chances), scarce_hours=scarcity.scarce_hours[firsts])
+    chances = np.bincount(at, scarcity.chances).astype(float)
+    return scarcity._replace(chances=chances, scarce_hours=scarcity.scarce_hours[firsts])
 
 
 def together(one: Scarcity, other: Scarcity) -> Scarcity:
