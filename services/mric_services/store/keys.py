@@ -20,6 +20,7 @@ class Key(StrEnum):
     CLOCK = "clock"  # a count of writes
     CHANGED = "changed"  # the clock at which each dependency key last changed
     STIRRED = "stirred"  # it exists for a moment after any input but telemetry that no value has read
+    REVISED = "revised"  # the clock of the last change but such telemetry: to each series, and under "" to anything
     PROBLEMS = "problems"  # why a node has no sound value
     SET_ASIDE = "set_aside"  # the rows that a node went on without, and why
     EVALUATIONS = "evaluations"  # how many nodes of each step have been worked out

@@ -3,6 +3,7 @@
 It is no step, so a write marks nothing for it and nothing waits for it. It looks for what has changed by itself.
 """
 
+import math
 import secrets
 import time
 from itertools import chain
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from mric.checks.parts import Part, all_parts
+from mric.graph import dependency_keys
 from mric_services.common.settings import Settings
 from mric_services.operator.doubts import CHECKED_CLOCK, VERSION, CheckingContext, Raised, raised_by
 from mric_services.store.backlog import read_backlog
@@ -20,6 +22,9 @@ from mric_services.store.view import Lease
 TURN_S = 0.25
 STILL_S = 0.5
 REST_PER_SECOND_OF_WORK = 20
+# Checking an asset costs far more than storing one read of it, and telemetry that no value has read moves no result.
+REST_PER_SECOND_ON_TELEMETRY = 5000
+LONGEST_WAIT_FOR_QUIET_S = 10
 KEYS_AT_ONCE = 1000  # so that Redis is never held up for long
 
 
@@ -40,6 +45,20 @@ def keep_doubts(settings: Settings, lease: Lease) -> None:
         lease.cancel_token.sleep(STILL_S)
 
 
+def _out_of_date(checked: dict[Part, _Checked], changed_at: dict[str, int]) -> list[Part]:
+    """Returns the parts that are out of date. Those that have waited longest take turns with the more pressing.
+
+    Those are the ones with rows to withdraw, and then the latest to change.
+    """
+    latest = {part: max(map(changed_at.__getitem__, each.keys_read), default=0) for part, each in checked.items()}
+    oldest = sorted((part for part in checked if latest[part] > checked[part].clock), key=lambda at: checked[at].clock)
+
+    def urgency(part: Part) -> tuple[bool, int]:
+        return any(each.doubt.withdrawal for each in checked[part].found), latest[part]
+
+    return list(dict.fromkeys(chain(*zip(sorted(oldest, key=urgency, reverse=True), oldest, strict=True))))
+
+
 class _Keeper:
     def __init__(self, lease: Lease, holder: str) -> None:
         self._lease, self._view, self._holder = lease, lease.view, holder
@@ -48,17 +67,32 @@ class _Keeper:
             msgspec.json.decode(part, type=Part): _Checked(-1, set(), msgspec.json.decode(found, type=list[Raised]))
             for part, found in self._view.redis.hscan_iter(self._view.key(Key.DOUBTS), count=KEYS_AT_ONCE)
         }
+        self._revised_clock = -1  # up to which every change but telemetry has been checked
+        self._telemetry_due_at = -math.inf
 
     def run(self) -> None:
         checked_clock = None
         while self._lease.holder == self._holder:
-            if (clock := self._view.clock()) == checked_clock:
+            is_revised = self._clocks(Key.REVISED, [""])[""] > self._revised_clock
+            if self._view.clock() == checked_clock or not (is_revised or time.monotonic() > self._telemetry_due_at):
                 self._lease.cancel_token.sleep(STILL_S)
                 continue
-            began = time.monotonic()
-            if self._take_turn(clock):
+            self._wait_for_quiet()
+            clock, began = self._view.clock(), time.thread_time()
+            if self._take_turn(clock, for_telemetry=not is_revised):
                 self._write("HSET", Key.DOUBTS_STATE, CHECKED_CLOCK, checked_clock := clock)
-            self._rest(clock, (time.monotonic() - began) * REST_PER_SECOND_OF_WORK)
+            spent_s = time.thread_time() - began
+            if not is_revised:
+                saved_since = time.monotonic() - TURN_S * REST_PER_SECOND_ON_TELEMETRY
+                self._telemetry_due_at = max(self._telemetry_due_at, saved_since)
+                self._telemetry_due_at += spent_s * REST_PER_SECOND_ON_TELEMETRY
+            self._rest(clock, spent_s * REST_PER_SECOND_OF_WORK)
+
+    def _wait_for_quiet(self) -> None:
+        """A case's tables come in any order, so a part of one would raise doubts that the whole does not."""
+        ends_at = time.monotonic() + LONGEST_WAIT_FOR_QUIET_S
+        while time.monotonic() < ends_at and self._view.redis.exists(self._view.key(Key.STIRRED)):
+            self._lease.cancel_token.sleep(STILL_S / 5)
 
     def _rest(self, clock: int, longest_s: float) -> None:
         """Rests while the system has other work."""
@@ -70,38 +104,29 @@ class _Keeper:
             clock = backlog.clock
             self._lease.cancel_token.sleep(STILL_S)
 
-    def _take_turn(self, clock: int) -> bool:
-        """Checks parts that are out of date, and returns whether that was all of them."""
+    def _take_turn(self, clock: int, for_telemetry: bool) -> bool:
+        """Checks the parts that telemetry has put out of date, or else the others. Returns whether none is left."""
         self._context.refresh()
-        parts = all_parts(self._context)
-        for gone in self._checked.keys() - set(parts):
+        checked = {part: self._checked.get(part, _UNCHECKED) for part in all_parts(self._context)}
+        for gone in self._checked.keys() - checked.keys():
             self._store(gone, [])
             del self._checked[gone]
-        queue, turn_ends = self._queue(parts), time.monotonic() + TURN_S
+        changed_at = self._clocks(Key.CHANGED, list({name for each in checked.values() for name in each.keys_read}))
+        revised_at = self._clocks(Key.REVISED, [name for name in changed_at if dependency_keys.is_series(name)])
+        stale = _out_of_date(checked, changed_at)
+        queue = list(stale) if for_telemetry else _out_of_date(checked, changed_at | revised_at)
+        left, turn_ends = len(stale), time.monotonic() + TURN_S
         while queue and time.monotonic() < turn_ends:
             self._check(queue.pop(0), clock)
-        return not queue
+            left -= 1
+        if not queue:
+            self._revised_clock = clock
+        return left == 0
 
-    def _queue(self, parts: list[Part]) -> list[Part]:
-        """Returns the parts that are out of date. Those that have waited longest take turns with the more pressing.
-
-        Those are the ones with rows to withdraw, and then the latest to change.
-        """
-        checked = {part: self._checked.get(part, _UNCHECKED) for part in parts}
-        names, changed_at = list({name for each in checked.values() for name in each.keys_read}), dict[str, int]()
-        for first in range(0, len(names), KEYS_AT_ONCE):
-            some = names[first : first + KEYS_AT_ONCE]
-            clocks = self._view.redis.hmget(self._view.key(Key.CHANGED), some)
-            changed_at.update(zip(some, (int(clock or 0) for clock in clocks), strict=True))
-        latest = {part: max(map(changed_at.__getitem__, each.keys_read), default=0) for part, each in checked.items()}
-        oldest = sorted(
-            (part for part in parts if latest[part] > checked[part].clock), key=lambda at: checked[at].clock
-        )
-
-        def urgency(part: Part) -> tuple[bool, int]:
-            return any(each.doubt.withdrawal for each in checked[part].found), latest[part]
-
-        return list(dict.fromkeys(chain(*zip(sorted(oldest, key=urgency, reverse=True), oldest, strict=True))))
+    def _clocks(self, key: Key, names: list[str]) -> dict[str, int]:
+        pages = (names[first : first + KEYS_AT_ONCE] for first in range(0, len(names), KEYS_AT_ONCE))
+        clocks = chain.from_iterable(self._view.redis.hmget(self._view.key(key), page) for page in pages)
+        return {name: int(clock or 0) for name, clock in zip(names, clocks, strict=True)}
 
     def _check(self, part: Part, clock: int) -> None:
         self._context.refresh()

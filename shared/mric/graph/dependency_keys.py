@@ -31,6 +31,10 @@ def series(table: SeriesTable, ids: tuple[str, ...]) -> str:
     return f"series:{table.name}:{KEY_SEPARATOR.join(ids)}"
 
 
+def is_series(dependency_key: str) -> bool:
+    return dependency_key.startswith("series:")
+
+
 def series_ids(table: SeriesTable) -> str:
     return f"ids:{table.name}"
 

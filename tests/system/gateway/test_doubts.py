@@ -80,6 +80,17 @@ def test_the_system_doubts_what_the_command_does(system, tmp_path):
     assert "'D-2' is not in drrs (the nearest is 'D2')" in " ".join(system.mric("status").stdout.split())
 
 
+def test_telemetry_that_moves_no_result_is_checked_too(system, sites):
+    system.load(sites)
+    assert suspects(doubts_of(system)) == []
+    evaluations = system.status()["evaluations"]
+
+    system.post("meter_reads", FIRST_HOUR | {"interval_start": "2031-07-15 00:00"})
+
+    assert [doubt["message"].split()[0] for doubt in suspects(doubts_of(system))] == ["'A'"]
+    assert system.status()["evaluations"] == evaluations
+
+
 def test_a_participant_is_told_of_its_own_rows_and_days_alone(system, sites):
     system.load(sites)
     for asset_id in ("A", "C", "SOLD"):  # SOLD was P's until 9 July

@@ -4,6 +4,7 @@ if not holds_lease(service, holder) then
   return 0
 end
 local clock = redis.call('INCR', prefix .. CLOCK)
+redis.call('HSET', prefix .. REVISED, '', clock)
 
 for _ = 1, take_count() do
   local key, change, value = take(), take(), take()

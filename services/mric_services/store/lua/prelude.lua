@@ -27,6 +27,7 @@ end
 -- A node subscribes again each time that it is worked out, so a change can take its readers away.
 -- A change to one period of a series leaves those that read only earlier periods.
 -- What has few readers is their own data, and someone may be waiting to see what it does to them.
+-- Returns whether there were any.
 local function touch(dependency_key, clock, period)
   redis.call('HSET', prefix .. CHANGED, dependency_key, clock)
   local readers_key = prefix .. READERS .. dependency_key
@@ -40,6 +41,7 @@ local function touch(dependency_key, clock, period)
     end
     redis.call('ZREMRANGEBYSCORE', readers_key, period or '-inf', '+inf')
   end
+  return #readers > 0
 end
 
 local function wake()

@@ -34,7 +34,7 @@ local function write_period(series, period, content, is_new)
   end
   if not first or tonumber(period) < first then
     first_periods[series] = tonumber(period)
-    touch(series, clock, period)
+    return touch(series, clock, period)
   end
 end
 
@@ -42,6 +42,7 @@ for at = first_write + 1, taken, 4 do
   local hash, field, old, new = unpack(ARGV, at, at + 3)
   if string.sub(hash, 1, 7) == 'series:' then
     write_period(hash, field, new, old == '')
+    redis.call('HSET', prefix .. REVISED, hash, clock)
   else
     redis.call('HSET', prefix .. hash, field, new)
   end
@@ -54,7 +55,9 @@ for position = 0, take_count() - 1 do
   local series, period, additions = take(), take(), take()
   local old = redis.call('HGET', prefix .. series, period)
   local new = additions .. (old or '')
-  write_period(series, period, new, not old)
+  if write_period(series, period, new, not old) then
+    redis.call('HSET', prefix .. REVISED, series, clock)
+  end
   if #new > long_bytes then
     long[#long + 1] = position
   end
@@ -64,6 +67,7 @@ for _ = 1, take_count() do
 end
 if write_count > 0 or next(to_wake) then
   redis.call('SET', prefix .. STIRRED, '', 'PX', stirred_ms)
+  redis.call('HSET', prefix .. REVISED, '', clock)
 end
 for _ = 1, take_count() do
   redis.call('HSET', prefix .. REJECTED .. service, take(), take())
