@@ -78,6 +78,7 @@ def test_every_table_is_sorted_by_unique_keys_and_holds_only_finite_numbers(tmp_
         "capacity_offers": [OFFERS, *(f"T1,summer,{block},1,{100 * block}" for block in range(12, 0, -1))],
     }
     study = "\n".join([STUDY, ENABLED, "[compare]", "enabled = true", "[market]", "cir_step_mw = 0.25"])
+    study += "\n[forecast]\nheating_mw = 0"
 
     result = run(tmp_path, study, **tables)
 

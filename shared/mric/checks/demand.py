@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mric.active.assumed_steps import assumption_of
 from mric.active.performance import LARGE_SINGLE_MW, MISSING, SIZE_TOLERANCE_MW, dra_mcap_mw
 from mric.active.steps import dispatches_of, dra_performance, offers_of
 from mric.checks.places import asset_ids, drr_ids, each, has_errors, on_interval, on_row, when
@@ -65,7 +66,7 @@ def large_dras_not_alone(context: StepContext, drr_id: str) -> Iterator[Fault]:
 @each(drr_ids, OFFERS, StandingOffer.table)
 def sample_days_without_offers(context: StepContext, drr_id: str) -> Iterator[Fault]:
     """A sample day without an offer counts as zero, which is costly if the offers were only left out of the case."""
-    if not drr_on(context, drr_id, context.study().as_of):
+    if not drr_on(context, drr_id, context.study().as_of) or assumption_of(context, drr_id):
         return
     by_season = context.by_season(sample_days).values()
     days = sorted(sample.day for by_type in by_season for samples in by_type.values() for sample in samples)
