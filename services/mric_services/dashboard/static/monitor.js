@@ -93,10 +93,10 @@ export class Monitor {
   }
 
   #state() {
-    const { failure, outages, services_down: down, idle, caught_up: caughtUp } = this.status;
+    const { failure, outages, services_down: down, idle, caught_up: caughtUp, suspect_count: suspects } = this.status;
     if (failure || this.#isOpen === false) return ["Reconnecting", "bad"];
     if (outages.length || down?.length) return ["Interrupted", "bad"];
-    if (caughtUp) return ["Live", "good"];
+    if (caughtUp) return suspects ? ["In doubt", "caution"] : ["Live", "good"];
     return [idle ? "Held up" : "Catching up", "caution"];
   }
 }

@@ -44,10 +44,16 @@ def test_a_file_is_doubted_before_and_after_it_is_sent_and_its_withdrawal_brings
     press(entry, "Send")
     expect(entry.get_by_text("Sent 24 rows of meter_reads, with")).to_be_visible()
     assert mric_mw(system) < sound_mw / 2
+    for button, said in (("Check", "Nothing has been sent."), ("Send", "Sent 24 rows")):
+        press(entry, button)
+        expect(entry.get_by_text(said)).to_be_visible()
+        expect(entry.get_by_role("button", name="Withdraw this upload…")).to_be_visible()
 
     visit(page, "system")
     expect(tile(page, "State")).to_have_text("In doubt")
+    expect(page.locator(".light .caution")).to_have_text("In doubt")
     visit(page, "upload")
+    choose(page, "offers.csv", b"")
     press(entry, "Withdraw this upload…")
     press(entry, "Withdraw them")
 
@@ -101,8 +107,9 @@ def test_a_workbooks_fault_names_its_sheet(page, names, faulty):
 
     press(entry, "Send")
 
-    expect(row_of(entry, "capacity_mw")).to_be_visible()
-    assert cells(row_of(entry, "capacity_mw"))[:2] == [faulty, "2"]
+    fault = row_of(entry.get_by_role("table", name="Faults"), "capacity_mw")
+    expect(fault).to_be_visible()
+    assert cells(fault)[:2] == [faulty, "2"]
 
 
 def test_a_study_that_was_corrected_on_disk_is_not_taken_for_an_outage(page, market, tmp_path):

@@ -183,7 +183,7 @@ def test_the_rows_that_were_tried_read_back_in(page, mric, market, tmp_path, suf
 
 
 def test_an_items_rows_and_its_question_download_and_give_its_gain(page, mric, market, tmp_path):
-    visit(page, "resource?id=R10")
+    visit(page, "resource?id=R1")
     advice = card(page, "What would raise it")
     item = advice.locator(".advice > li").filter(has_text="Make a standing offer")
     item.get_by_text("The rows of standing_offers to send").click()
@@ -191,7 +191,7 @@ def test_an_items_rows_and_its_question_download_and_give_its_gain(page, mric, m
     item.get_by_role("button", name="Try it").click()
     (tmp_path / "question.json").write_bytes(download(page, "Download the question, for mric what-if"))
 
-    for arguments in ([tmp_path / "standing_offers.csv", "--next-year", "R10"], [tmp_path / "question.json"]):
+    for arguments in ([tmp_path / "standing_offers.csv", "--next-year", "R1"], [tmp_path / "question.json"]):
         (moved,) = json.loads(mric("what-if", market, *arguments, "--json").out)["moved"]
         assert round(moved["gain_mw"], 3) == figure(item.locator(".gain"))
 
@@ -212,8 +212,11 @@ def test_a_participants_audit_in_an_earlier_year_is_of_the_assets_that_it_had_th
     """B joined D1 on 15 July 2025, and was in D before."""
     sign_in(stranger, address, make_token(system, "P", "read")["token"])
     visit(stranger, "resource?id=R1")
+    (own,) = system.rows("accreditation", resource_id="R1", season="summer")
 
-    assert run(stranger, "Pass an audit", drr_id="D", mw=30, day="2024-08-01")["R1", "summer"][0] > 20
+    moved = run(stranger, "Pass an audit", drr_id="D", mw=30, day="2024-08-01")
+
+    assert own["mcap_mw"] + moved["R1", "summer"][0] == pytest.approx(30, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -163,12 +163,13 @@ def test_anothers_id_is_answered_as_one_that_does_not_exist(us, routes):
 def test_a_reader_changes_nothing_on_any_route(system, us, routes):
     reading_operator = make_token(system, None, role="operator")
     values = {"table": INPUT_TABLES, "token_id": [reading_operator["token_id"]], "name": [SNAPSHOT]}
+    query = {"upload": "0", "withdrawal": "any"}
     changing = [(method, path) for method, path, _ in routes if method != "get" and "what-if" not in path]
 
     for headers in ({}, {"Authorization": f"Bearer {reading_operator['token']}"}):
         for method, path in changing:
             for chosen in choices(values, re.findall(r"{(\w+)}", path)):
-                answer = us.request(method, path.format(**chosen), json={}, headers=headers)
+                answer = us.request(method, path.format(**chosen), params=query, json={}, headers=headers)
                 assert answer.status_code == 403, (method, path)
     assert len(changing) >= 6
 

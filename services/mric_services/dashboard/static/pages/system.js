@@ -13,11 +13,12 @@ import { Table } from "../widgets/table.js";
 const MOST_REJECTED = 1000;
 const prose = (key, label) => ({ ...column.text(key, label), isProse: true });
 
-function stateOf({ outages, rebuilding, services_down: down, idle, caught_up: caughtUp, doubt_count: doubts, suspect_count: suspects }) {
+function stateOf({ outages, rebuilding, services_down: down, idle, caught_up: caughtUp, doubt_count: doubts, suspect_count: suspects, doubts_up_to_date: isChecked }) {
   if (outages.length) return ["Interrupted", "a server does not answer"];
   if (rebuilding) return ["Rebuilding", "from what Kafka holds"];
   if (down?.length) return ["Interrupted", `down: ${down.join(", ")}`];
   if (caughtUp && suspects) return ["In doubt", "some rows below are probably wrong"];
+  if (caughtUp && !isChecked) return ["Caught up", "the latest rows have yet to be checked"];
   if (caughtUp) return ["Caught up", doubts ? `with ${count(doubts, "doubt")} below` : "the results are those of the inputs"];
   return idle ? ["Held up", "by the problems below"] : ["Catching up", "results follow by themselves"];
 }

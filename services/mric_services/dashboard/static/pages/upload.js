@@ -50,7 +50,8 @@ function withdrawal(path, parameters, body) {
   return [h("div.controls", button("Withdraw this upload…", () => askToWithdraw(outcome, question, withdraw))), outcome];
 }
 
-async function outcomeOf(file, table, check) {
+/** `sentAs` has the file's first upload to each table. Withdrawing that also takes back any repeat of it. */
+async function outcomeOf(file, table, check, sentAs) {
   if (!table) return notice("bad", "Choose the table that this file holds.");
   if (file.size > LARGEST_BYTES) return notice("bad", "A file may have 32 MiB. Split it, compress it with gzip, or use mric send.");
   try {
@@ -58,6 +59,7 @@ async function outcomeOf(file, table, check) {
     const receipt = await json(path + query({ filename, check }), { method: "POST", body });
     const { rows, warnings, doubts, upload } = receipt;
     if (rows === 0) return notice("bad", "The file has no rows. Nothing was sent.");
+    if (upload && !sentAs.has(table)) sentAs.set(table, upload);
     const doubted = doubts?.length > 0 && count(doubts.length, "doubt");
     const checked = `${doubted ? `${doubted} about` : "No error in"} ${count(rows, "row")}. Nothing has been sent.`;
     const sent = `Sent ${count(rows, "row")} of ${table}${doubted ? `, with ${doubted}` : ""}.`;
@@ -65,7 +67,8 @@ async function outcomeOf(file, table, check) {
       notice(doubted || receipt.counted < rows ? "caution" : "good", check ? checked : sent),
       ...[standing(receipt, check), doubtsIn(receipt)],
       warnings.length > 0 && [notice("caution", `${count(warnings.length, "warning")}.`), faultTable("Warnings", warnings)],
-      !check && [effects(receipt), withdrawal(path, { filename, upload }, body)],
+      !check && effects(receipt),
+      sentAs.has(table) && withdrawal(path, { filename, upload: sentAs.get(table) }, body),
     ];
   } catch (failure) {
     return [refusal(failure, "Nothing was sent."), failure.willPass && !check && h("p.about", "Either all of the rows count or none does. It is safe to send the file again.")];
@@ -76,10 +79,11 @@ function entry(file, names, catalog) {
   const [outcome, expected] = [h("div.stack"), new Table("Columns", EXPECTED, { pageRows: 30, downloads: false, empty: "Choose a table." })];
   const describe = () => expected.set(catalog.inputs[table.value]?.columns ?? []);
   const table = select([["", "Choose…"], ...names.toSorted().map((name) => [name, name])], describe, guessTable(file.name, names));
+  const sentAs = new Map();
   const act = (check) => (event) =>
     whileBusy(event.currentTarget, async () => {
       fill(outcome, notice("plain", check ? "Checking…" : "Sending…"));
-      fill(outcome, await outcomeOf(file, table.value, check));
+      fill(outcome, await outcomeOf(file, table.value, check, sentAs));
     });
   describe();
   const controls = h("div.controls", field("Table", table), button("Check", act(true)), button("Send", act(false), { class: "primary" }));
@@ -108,7 +112,15 @@ function build(view, monitor) {
   const names = source.me.input_tables;
   if (!names.length) return h("div.card", h("p.empty", "This token may only read. Ask your operator for one that may write."));
   const entries = view.kept("uploads", () => h("div.stack"));
-  const take = (files) => fill(entries, [...files].map((file) => (isStudy(file) ? studyEntry(file) : entry(file, names, source.catalog))));
+  const cards = view.kept("files", () => new Map());
+  // Earlier files stay below the new ones, with their faults and the way to withdraw them.
+  const take = (files) => {
+    for (const file of [...files].reverse()) {
+      cards.get(file.name)?.remove();
+      cards.set(file.name, isStudy(file) ? studyEntry(file) : entry(file, names, source.catalog));
+      entries.prepend(cards.get(file.name));
+    }
+  };
   const onchange = () => {
     take(input.files);
     input.value = ""; // so that the same file, once mended, can be chosen again
