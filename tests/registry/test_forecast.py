@@ -45,7 +45,7 @@ def noon_and_night_mw(study):
         ({"summer_energy_gwh": 184 * 2 * 2.45}, (300, 200)),
         ({"summer_peak_mw": 250, "summer_energy_gwh": 184 * (0.25 + 23 * 0.12)}, (250, 120)),
         ({"heating_mw": 30}, (180, 130)),
-        ({"btm_pv_mw": 40}, (130, 100)),
+        ({"btm_pv_mw": 40, "past_btm_pv_mw": 0}, (130, 100)),
         ({"btm_pv_mw": 40, "past_btm_pv_mw": 40}, (150, 100)),
         # 2 × (150 + 10) + 30 − 40 at noon: neither new part grows with the rest.
         ({"summer_peak_mw": 310, "btm_pv_mw": 80, "past_btm_pv_mw": 20, "heating_mw": 30}, (310, 230)),
@@ -72,6 +72,7 @@ def test_a_years_figures_come_from_forecasts_unless_they_are_set(town):
         ({"summer_peak_mw": 100, "summer_energy_gwh": 1000}, "heating or its energy alone would exceed"),
         ({"summer_peak_mw": 300, "summer_energy_gwh": 10}, "would be negative"),
         ({"past_btm_pv_mw": 5}, "needs btm_pv_mw"),
+        ({"btm_pv_mw": 5}, "would count twice"),
         ({"energy_gwh": 5, "winter_energy_gwh": 2}, "not both"),
     ],
 )
@@ -101,6 +102,30 @@ def test_the_two_half_winters_of_a_calendar_year_make_one():
     hours = np.concatenate([SeasonYear("winter", 2021).hours[-2800:], SeasonYear("winter", 2022).hours[:1400]])
 
     assert WeatherYears("winter", hours, {}).peak_mw(np.repeat([30.0, 10.0], [2800, 1400])) == 30
+
+
+@pytest.mark.parametrize("season", ["summer", "winter"])
+def test_a_few_hours_of_another_year_make_no_peak_of_their_own(season):
+    """A file in UTC begins on the evening before."""
+    hours = np.concatenate([SeasonYear(season, 2021).hours[-5:], SeasonYear(season, 2022).hours])
+
+    assert WeatherYears(season, hours, {}).peak_mw(np.repeat([10.0, 30.0], [5, len(hours) - 5])) == 30
+
+
+def test_half_winters_that_share_an_evening_still_make_one():
+    """These are two calendar years in UTC. The winters' peaks are 20 MW and 40 MW."""
+    parts = [SeasonYear("winter", year).hours for year in (2020, 2021, 2022)]
+    parts = [parts[0][61 * 24 - 5 :], parts[1], parts[2][: 61 * 24 - 5]]
+    load_mw = np.repeat([40.0, 20.0, 10.0], [*map(len, parts)])
+
+    assert WeatherYears("winter", np.concatenate(parts), {}).peak_mw(load_mw) == pytest.approx(30)
+
+
+def test_one_season_takes_the_energy_that_the_other_leaves(town):
+    rows = [("summer_peak_mw", 2030, 250), ("winter_peak_mw", 2030, 250), ("energy_gwh", 2030, 1300)]
+    case = town.replace(forecasts=pd.DataFrame(rows, columns=["quantity", "year", "value"]))
+
+    assert moved(case, "winter", year=2030, summer_energy_gwh=600).load_mw.sum() == pytest.approx(700_000)
 
 
 def test_heating_grows_faster_than_the_cold():

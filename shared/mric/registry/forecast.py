@@ -10,13 +10,14 @@ import numpy as np
 
 from mric.common import clock
 from mric.common.arrays import Floats, Ints, group_starts
-from mric.common.calendar import SeasonYear, season_years
+from mric.common.calendar import SeasonYear, in_peak_months, season_years
 from mric.reference.load import felt_temperature_f
 
 HEATING_BELOW_F, DESIGN_F = 55.0, 5.0
 HEAT_PUMP_EFFICIENCY = {-15.0: 1.0, 5.0: 1.8, 47.0: 3.5}  # heat for each unit of electricity, by degrees Fahrenheit
 LAST_YEAR_WITHOUT_PV = 2012
 MOST_SCALE = 100.0
+SHARED_DAYS = 2  # that two halves of a season may both have, since files in UTC spill over midnight
 _YEAR_DAYS = 365.2425
 _A_COMMON_YEAR = 2025
 
@@ -38,6 +39,10 @@ def pv_sizes_mw(year_ends_mw: Mapping[int, float], hours: Ints) -> Floats:
     return sizes
 
 
+def _first_day(season: str, year: int) -> int:
+    return clock.day_number(SeasonYear(season, int(year)).first_day)
+
+
 class WeatherYears:
     """This weighs one season's study hours by their years, some of which may be there only in part."""
 
@@ -45,20 +50,24 @@ class WeatherYears:
         days = clock.local_days(hours)
         years, self._months = season_years(days), clock.months(days)
         self._starts = group_starts(years)
-        self._year_weights = np.array([weights.get(year, 1.0) for year in years[self._starts].tolist()])
-        self._hour_weights = np.repeat(self._year_weights, np.diff(self._starts, append=len(hours)))
+        year_weights = np.array([weights.get(year, 1.0) for year in years[self._starts].tolist()])
+        self._hour_weights = np.repeat(year_weights, np.diff(self._starts, append=len(hours)))
+        # A part of a season would pull the median down, so a peak counts by its year's hours in the peak months.
+        may_peak = in_peak_months(days) & (self._hour_weights > 0)
+        self._peak_weights = np.add.reduceat(self._hour_weights * (may_peak if may_peak.any() else 1), self._starts)
         # Whole calendar years begin and end with half a winter, and the two halves make one.
-        first, last = (set(self._months[years == year].tolist()) for year in (years[0], years[-1]))
-        self._joins_ends = not first & last and self._year_weights[[0, -1]].all()
+        first, last = (days[years == year] - _first_day(season, year) for year in (years[0], years[-1]))
+        meet = len(np.intersect1d(first, last)) <= SHARED_DAYS
+        self._joins_ends = len(self._starts) > 1 and meet and self._peak_weights[[0, -1]].all()
         whole = SeasonYear(season, _A_COMMON_YEAR).hours
         self._hours_by_month = np.bincount(clock.months(clock.local_days(whole)), minlength=13)
 
     def peak_mw(self, load_mw: Floats, share: float = 0.5) -> float:
         """Returns the peak that this share of the years stays below."""
-        peaks_mw, weights = np.maximum.reduceat(load_mw, self._starts), self._year_weights
+        peaks_mw, weights = np.maximum.reduceat(load_mw, self._starts), self._peak_weights
         if self._joins_ends:
             peaks_mw = np.append(peaks_mw[1:-1], peaks_mw[[0, -1]].max())
-            weights = np.append(weights[1:-1], weights[[0, -1]].mean())
+            weights = np.append(weights[1:-1], weights[[0, -1]].sum())
         order = np.argsort(peaks_mw, kind="stable")
         order = order[weights[order] > 0]
         below = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mric.common import clock
-from mric.common.arrays import Floats
+from mric.common.arrays import Floats, Ints
 from mric.common.calendar import SEASONS, SeasonYear, in_season_years
 from mric.common.faults import BadInput, Fault
 from mric.graph.step import StepContext
@@ -21,6 +21,19 @@ from mric.tables.accreditation import WeatherYear
 from mric.tables.forecast import FORECAST_LOAD, Forecast
 from mric.tables.passive import BTM_PV, WEATHER
 from mric.tables.schema import SYSTEM_ZONE
+
+_SOURCES = {
+    WEATHER.name: "import the ISO's SMD hourly data of those years",
+    BTM_PV.name: 'import the ISO\'s solar with --table btm_pv, or set system = "new-england" to borrow a shape',
+}
+
+
+def region_pv_shares(context: StepContext, hours: Ints) -> Floats:
+    """Returns the region's `btm_pv`, or else its zones' mean. An hour that any of them lacks is NaN."""
+    known = context.series_ids(BTM_PV)
+    zones = [ids for ids in known if ids == (SYSTEM_ZONE,)] or known or [(SYSTEM_ZONE,)]
+    shares: Floats = np.mean([context.series(BTM_PV, *ids).at(hours) for ids in zones], axis=0)
+    return shares
 
 
 def moved_hours(context: StepContext, past: Mapping[str, StudyHours], season: str) -> StudyHours:
@@ -95,7 +108,7 @@ class _Mover:
     def _whole(self, season: str, values: Floats, setting: str, table: str) -> Floats:
         if len(gap := self._past[season].hours[np.isnan(values)]):
             lack = f"which lacks {len(gap):,} of the study's hours, from {clock.iso_hour(gap[0])}"
-            raise _refusal(f"moves {setting}, and so needs {table}, {lack}")
+            raise _refusal(f"moves {setting}, and so needs {table}, {lack}; {_SOURCES[table]}")
         return values
 
     def _pv_mw(self, season: str) -> float:
@@ -111,16 +124,19 @@ class _Mover:
             return self._settings.past_btm_pv_mw
         if estimate_notes(self._context) and in_season_years(clock.local_days(hours), [*new_england().years]).all():
             return BTM_PV_MW
+        if not self._year_ends_mw and clock.years(clock.local_days(hours))[-1] > forecast.LAST_YEAR_WITHOUT_PV:
+            remedy = "set past_btm_pv_mw, which may be 0, or import section 3.1 of a CELT report"
+            raise _refusal(
+                f"has btm_pv_mw, and the solar that study_load is already net of would count twice; {remedy}"
+            )
         return forecast.pv_sizes_mw(self._year_ends_mw, hours)
 
     def _pv_shares(self) -> dict[str, Floats]:
-        """Returns the region's `btm_pv`, or else its zones' mean, scaled to the forecast's yield if it has one."""
-        known = self._context.series_ids(BTM_PV)
-        zones = [ids for ids in known if ids == (SYSTEM_ZONE,)] or known or [(SYSTEM_ZONE,)]
-        series, shares = [self._context.series(BTM_PV, *ids) for ids in zones], {}
-        for season, own in self._past.items():
-            mean = np.mean([each.at(own.hours) for each in series], axis=0)
-            shares[season] = self._whole(season, mean, "btm_pv_mw", BTM_PV.name)
+        """Returns the region's shape, scaled to the forecast's yield if it has one."""
+        shares = {
+            season: self._whole(season, region_pv_shares(self._context, own.hours), "btm_pv_mw", BTM_PV.name)
+            for season, own in self._past.items()
+        }
         year, energy_gwh = self._settings.year or 0, self._figure("btm_pv_gwh")
         size_mw = (self._year_ends_mw.get(year - 1, np.nan) + self._year_ends_mw.get(year, np.nan)) / 2
         own_gwh = size_mw * sum(self._years[season].energy_gwh(each) for season, each in shares.items())
@@ -128,10 +144,13 @@ class _Mover:
         return {season: factor * each for season, each in shares.items()}
 
     def energy_gwh(self, season: str) -> float | None:
-        """Returns a season's energy: its own, or the share of the year's that it would have by its peak alone."""
+        """Returns a season's energy: its own, or what the other's leaves, or its share by the peaks alone."""
         own_gwh, year_gwh = self._figure(f"{season}_energy_gwh"), self._figure("energy_gwh")
         if year_gwh is None or (own_gwh is not None and self._settings.energy_gwh is None):
             return own_gwh
+        [other] = {*SEASONS} - {season}
+        if self._settings.energy_gwh is None and (other_gwh := self._figure(f"{other}_energy_gwh")) is not None:
+            return year_gwh - other_gwh
         if len(self.parts) < len(SEASONS):
             raise _refusal(f"has energy_gwh, and study_load has only {season}; set {season}_energy_gwh")
         by_peak = {name: of.years.energy_gwh(of.load_mw(*self.solved(name, None))) for name, of in self.parts.items()}
