@@ -86,6 +86,6 @@ def _summary(found: "BuildOut", season: str) -> "Table":
     table = new_table(f"{season.title()} rMRI, by the MW added", ["Class"], [*mixes, "Change"])
     for name in (name for name in found.shown if (name, *none.values()) in rows):
         table.add_row(name, *cells(name, "rmri"), signed(*joined(rows[name, *most.values()], "rmri_change"), 3))
-        if name.startswith(("ee/", "dg/")):
+        if name.startswith(("ee/", "dg/", "new/rooftop_solar")):
             table.add_row("  per MW", *cells(name, "mric_per_mw"))
     return table

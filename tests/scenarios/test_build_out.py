@@ -53,6 +53,22 @@ def test_efficiency_is_added_by_the_mw_saved(town):
     assert figures(table, "new/solar") == pytest.approx([0.5, 0.5, 1])
 
 
+def test_rooftop_solar_is_built_or_valued_by_its_own_shape(town):
+    """At half its size, 40 MW ends the afternoon's shortfall of 20 MW."""
+    case = town.replace(btm_pv=hourly(zone="system", value=0.5 * ((OF_DAY >= 13) & (OF_DAY < 17))))
+
+    built, valued = mric.build_out({"dg/pv": "39,41MW"}, case), mric.build_out({"perfect": 0}, case, value="dg/pv")
+
+    assert figures(built, "new/rooftop_solar") == pytest.approx([0.25, 0.25, 0])
+    assert figures(valued, "new/rooftop_solar", "mric_per_mw") == pytest.approx([0.25 * 1.08])
+
+
+@pytest.mark.parametrize("name", ["dg/pv", "ee/commercial/hvac"])
+def test_a_class_that_cannot_be_valued_is_not_passed_over(town, name):
+    with pytest.raises(mric.BadInput, match=r"needs btm_pv|has no shape"):
+        mric.build_out({"solar": 5}, town, value=name)
+
+
 def test_a_class_grows_or_retires_in_every_mix_of_the_axes(town):
     table = mric.build_out({"gas": [-60, 15], "Solar": 2}, town, value={"storage_1h": 3})
 

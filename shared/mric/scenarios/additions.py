@@ -3,16 +3,20 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from mric.common import clock
-from mric.common.arrays import runs
+from mric.common.arrays import Floats, Ints, runs
 from mric.common.calendar import ON_PEAK, SEASONS
 from mric.common.faults import BadInput, Fault, quote, suggest
 from mric.files.headers import plain_name
 from mric.graph.step import StepContext
 from mric.passive.steps import ee_shape
+from mric.registry.forecast_steps import region_pv_shares
+from mric.registry.hour_steps import study_hours
 from mric.registry.membership import EE_CLASSES, UNIT_PREFIX, own_class
 from mric.tables.accreditation import PROFILES, Unit
 from mric.tables.registry import BUILT_IN_PREFIX
@@ -20,7 +24,9 @@ from mric.tables.registry import BUILT_IN_PREFIX
 NEW = "new/"  # begins the class of each unit that a build-out adds
 BATTERY_EFFICIENCY = 0.85
 MOST_MW = 1e6
+ROOFTOP_SOLAR = "rooftop_solar"
 
+_ROOFTOP_NAMES = (ROOFTOP_SOLAR, "btm_pv", "dg_pv")
 _STORAGE = re.compile(r"(?i)(?:storage|battery)[-_ ]?([0-9]{1,4}(?:\.[0-9]+)?)h")
 _SIZE = re.compile(r"(?i)\s*(.*?)\s*(?:([mg])w)?\s*")
 
@@ -74,6 +80,8 @@ def find_addition(context: StepContext, written: str) -> Addition:
     name = plain_name(written.removeprefix(UNIT_PREFIX))
     if name == "perfect":
         return _new(name, {"kind": "perfect"})
+    if name in _ROOFTOP_NAMES:
+        return _rooftop_solar(context)
     # The case's own profile comes before a built-in one of the same name.
     listed = sorted((each for (each,) in context.series_ids(PROFILES)), key=lambda each: BUILT_IN_PREFIX not in each)
     profiles = {plain_name(each.removeprefix(BUILT_IN_PREFIX)): each for each in listed}
@@ -85,7 +93,7 @@ def find_addition(context: StepContext, written: str) -> Addition:
         return Addition(own, UNIT_PREFIX + own, class_mw=sum(u.capacity_mw for u in members if own_class(u) == own))
     if efficiency := next((each for each in EE_CLASSES if name in (plain_name(each), plain_name(each[3:]))), None):
         return _efficiency(context, efficiency)
-    known = ["storage_4h", "perfect", *sorted(profiles), *sorted({*map(own_class, units)})]
+    known = ["storage_4h", "perfect", ROOFTOP_SOLAR, *sorted(profiles), *sorted({*map(own_class, units)})]
     hint = suggest(written, [*known, *EE_CLASSES])
     raise BadInput(Fault(f"{quote(written)} is not an efficiency class, nor one of {', '.join(known)}{hint}"))
 
@@ -106,12 +114,27 @@ def _efficiency(context: StepContext, name: str) -> Addition:
         for season in SEASONS
     )
 
-    def profile_rows() -> Iterator[dict[str, Any]]:
-        for shape in shapes.values():
-            assert shape.shares is not None
-            for run in runs(shape.hours):
-                start, shares = clock.iso_hour(shape.hours[run][0]), shape.shares[run].clip(min=0).tolist()
-                yield {"profile_id": NEW + name, "interval_start": start, PROFILES.values[0].name: shares}
-
+    rows = [
+        row
+        for each in shapes.values()
+        if each.shares is not None
+        for row in _profile_rows(name, each.hours, each.shares)
+    ]
     unit = {"kind": "intermittent", "profile_id": NEW + name, "capacity_mw": summer_mw, "winter_capacity_mw": winter_mw}
-    return Addition(name, name, unit, list(profile_rows()))
+    return Addition(name, name, unit, rows)
+
+
+def _rooftop_solar(context: StepContext) -> Addition:
+    rows: list[dict[str, Any]] = []
+    for study in context.by_season(study_hours).values():
+        if np.isnan(shares := region_pv_shares(context, study.hours)).any():
+            raise BadInput(Fault(f"{ROOFTOP_SOLAR} needs btm_pv in every hour of study_load"))
+        rows += _profile_rows(ROOFTOP_SOLAR, study.hours, shares)
+    unit = _new(ROOFTOP_SOLAR, {"kind": "intermittent", "profile_id": NEW + ROOFTOP_SOLAR})
+    return replace(unit, profile_rows=rows)
+
+
+def _profile_rows(name: str, hours: Ints, shares: Floats) -> Iterator[dict[str, Any]]:
+    for run in runs(hours) if len(hours) else ():
+        start, values = clock.iso_hour(hours[run][0]), shares[run].clip(min=0).tolist()
+        yield {"profile_id": NEW + name, "interval_start": start, PROFILES.values[0].name: values}

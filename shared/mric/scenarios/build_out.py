@@ -21,8 +21,9 @@ from mric.files.headers import plain_name
 from mric.files.rows import new_rows
 from mric.graph.memory import MemoryContext
 from mric.passive.classes import ClassCredit
-from mric.registry.membership import DG_CLASSES, EE_CLASSES, UNIT_PREFIX
-from mric.scenarios.additions import NEW, Addition, checked_sizes_mw, find_addition, parse_sizes
+from mric.passive.steps import dg_totals
+from mric.registry.membership import DG_CLASSES, DG_PREFIX, EE_CLASSES, UNIT_PREFIX
+from mric.scenarios.additions import NEW, ROOFTOP_SOLAR, Addition, checked_sizes_mw, find_addition, parse_sizes
 from mric.scenarios.scenario import Scenario
 from mric.scenarios.sweep import BaseCaseCache, ScenarioContext, each_scenario
 from mric.scenarios.sweep_tables import paired_se
@@ -56,9 +57,8 @@ def question(axes: Mapping[str, Any], valued: Mapping[str, float] | Iterable[str
     """Returns a checked question. An axis with one size has three points: none, half and all of it."""
     sizes_mw = {}
     for name, given in axes.items():
-        own = checked_sizes_mw(
-            name, list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        )
+        listed = parse_sizes(f"{name}={given}")[1] if isinstance(given, str) else given
+        own = checked_sizes_mw(name, list(listed) if isinstance(listed, Iterable) else [listed])
         sizes_mw[name] = sorted(
             {0.0, own[0] / 2, own[0]} if len(own) == 1 else {0.0, *own}, key=lambda mw: (mw != 0, abs(mw))
         )
@@ -142,10 +142,14 @@ def build_out(
 
 
 def _valued(base: BaseCaseCache, valued_mw: Mapping[str, float]) -> list[tuple[Addition, float]]:
-    """A class of efficiency or of generation behind the meter has its value in every mix, and needs no unit."""
+    """A class that the case has needs no unit. The usual ones are shown only if it has them."""
+
+    def is_held(name: str) -> bool:
+        totals = base.value(dg_totals, name.removeprefix(DG_PREFIX)).values() if name in DG_CLASSES else ()
+        return any(each.asset_count for each in totals) or (name in EE_CLASSES and name in USUAL_CLASSES)
+
     return [
-        (Addition(name, name) if name in (*EE_CLASSES, *DG_CLASSES) else find_addition(base, name), mw)
-        for name, mw in valued_mw.items()
+        (Addition(name, name) if is_held(name) else find_addition(base, name), mw) for name, mw in valued_mw.items()
     ]
 
 
@@ -155,16 +159,16 @@ def _name(axes: Sequence[Addition], point: Sequence[float]) -> str:
 
 def _scenario(added: Iterable[tuple[Addition, float]], valued: Sequence[tuple[Addition, float]]) -> Scenario:
     units = {each.name: (each, mw) for each, mw in valued if each.is_new}
-    factors, profile_rows = {}, []
+    factors = {}
     for axis, mw in added:
         if mw < -axis.class_mw or (mw and not axis.unit_of_1_mw and not axis.class_mw):
             has = f"has {axis.class_mw:,g} MW in summer" if not axis.unit_of_1_mw else "is not yet built"
             raise BadInput(Fault(f"{quote(axis.name)} {has}, and cannot change by {mw:,g} MW"))
         if axis.is_new or (mw and axis.unit_of_1_mw):
             units[axis.name] = axis, max(mw + units.get(axis.name, (axis, 0.0))[1], SMALL_MW)
-            profile_rows += axis.profile_rows
         elif mw:
             factors[axis.name] = 1 + mw / axis.class_mw
+    profile_rows = [row for each, _ in units.values() for row in each.profile_rows]
     changes = {"units": [each.unit(mw) for each, mw in units.values()], "profiles": profile_rows}
     return Scenario(
         changes={table: rows for table, rows in changes.items() if rows}, scale_classes=factors, tables=None
@@ -192,7 +196,7 @@ def mric_per_mw(name: str, credit: ClassCredit, loss_factor: float) -> Estimate 
     if name in EE_CLASSES:
         ratio = credit.max_ratios.get(ON_PEAK)
         return None if ratio is None else credit.rmri and credit.rmri * (ratio * loss_factor)
-    return credit.rmri and credit.rmri * (loss_factor if name in DG_CLASSES else 1.0)
+    return credit.rmri and credit.rmri * (loss_factor if name in (*DG_CLASSES, NEW + ROOFTOP_SOLAR) else 1.0)
 
 
 def _rows(credits: Credits, first: Credits, study: Study) -> Iterator[ResultRow]:
