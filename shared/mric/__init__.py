@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mric.api.case import Case, load
+    from mric.api.importing import import_files
     from mric.api.obligation import Obligation
     from mric.api.planning import build_out, plot_build_out
     from mric.api.plots import plot_mri_hours, plot_mric, plot_obligation, plot_payments, plot_waterfall
@@ -33,6 +34,7 @@ __all__ = [
     "Values",
     "WhatIf",
     "build_out",
+    "import_files",
     "load",
     "plot_build_out",
     "plot_mri_hours",
@@ -43,7 +45,7 @@ __all__ = [
 ]
 
 # Every command and service imports this package, so pandas and numba must wait until a name is used.
-_MODULES = ("common.faults", "api.results", "api.case", "api.plots", "api.planning")
+_MODULES = ("common.faults", "api.results", "api.case", "api.plots", "api.planning", "api.importing")
 
 if not TYPE_CHECKING:  # or a type checker would take any misspelt name for this function's
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mric import BadInput, import_files, load
 from mric.common import clock
 from mric.files.case import read_case
 from mric.tables.accreditation import PROFILES
@@ -105,3 +106,47 @@ def test_a_peak_with_a_point_between_its_thousands_is_refused(refused, written):
     sheet = written("Forecast and Capabilities,2030,2031,2032", "1.3 Net,26.036,26.505,27.046", name="celt.csv")
 
     assert "too small for the region" in refused(sheet)
+
+
+def test_a_year_that_cannot_be_read_is_not_passed_over(refused, written):
+    sheet = written("Forecast and Capabilities,2029,#REF!,2031,2032", "1.3 Net,25636,26036,26505,27046", name="c.csv")
+
+    assert "the header before 2031 is no year" in refused(sheet)
+
+
+def two_days_and_padding(written, name, **columns):
+    """Writes 48 hours on the Eastern clock, from hour ending 1, and then the last of them 26 times more."""
+    table = pd.DataFrame(columns).iloc[[*range(48), *[47] * 26]]
+    table.insert(0, "period", pd.date_range("2025-07-07 01:00", periods=74, freq="h").strftime("%Y-%m-%dT%H"))
+    return written(table.to_json(orient="records"), name=name)
+
+
+def test_load_that_only_fills_out_a_year_is_left_out(imported, written, case):
+    load_mw = (16000 + 4000 * np.cos((np.arange(48) - 17) * np.pi / 12)).round()
+
+    assert "26 hours that only repeat" in imported(two_days_and_padding(written, "a.json", demand_mw=load_mw)).err
+    assert series(case, SYSTEM_LOAD).tolist() == load_mw.tolist()
+
+
+def test_wind_and_sun_have_a_nameplate_each_and_no_padded_day(imported, refused, written, case):
+    sun_mw = np.tile(np.arange(24) == 12, 2) * np.repeat([10, 20], 24)
+    file = two_days_and_padding(written, "a.json", wind=np.arange(48) + 1, solar=sun_mw)
+
+    assert "import them apart" in refused(file, "--nameplate-mw", "2025=100")
+    imported(file, "--column", "wind", "--nameplate-mw", "2025=100")
+    imported(file, "--column", "solar", "--nameplate-mw", "2025=40")
+
+    assert series(case, PROFILES, "solar").tolist()[12::24] == [0.25, 0.5, 0.5]
+    assert series(case, PROFILES, "wind").tolist()[::24] == [0.01, 0.25, 0.25, 0.25]
+
+
+def test_a_notebook_imports_as_the_command_does(written, case):
+    sheet = written("Forecast and Capabilities,2030,2031,2032", "1.3 Net,26036,26505,27046", name="celt.csv")
+
+    said = import_files(case, sheet, as_of="2026-05-01", table="forecasts", overlap="keep", zone="CT")
+
+    assert load(case)["forecasts"].value.tolist() == [26036, 26505, 27046]
+    assert said.message[said.kind == "warning"].tolist() == ["--zone has no effect on these files"]
+    for options, problem in (({"overlap": "maybe"}, "overlap"), ({"tabel": "forecasts"}, "table")):
+        with pytest.raises(BadInput, match=problem):
+            import_files(case, sheet, **options)

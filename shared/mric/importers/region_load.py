@@ -15,7 +15,7 @@ from mric.common.arrays import Floats
 from mric.common.faults import BadInput, quote
 from mric.files.grids import MOST_TITLE_ROWS, Sheet
 from mric.files.headers import plain_name
-from mric.importers.eia_records import read_fuel_mix, with_its_clock
+from mric.importers.eia_records import read_fuel_mix, with_its_clock, without_padding
 from mric.importers.file_import import FileImport, ImportOptions, NotForACase, Overlap
 from mric.importers.iso_ne.reports import read_json
 from mric.importers.iso_ne.zones import LOAD_ZONES, load_zone, zone_in_file_name, zone_name
@@ -170,6 +170,7 @@ def _read_table(
     loads = _loads(imported, grid, options, is_eia)
     if is_eia and columns.time == "period" and not grid.first_of(*_AUTHORITIES, *_ZONES):
         options = with_its_clock(imported, grid, options, next(iter(loads)))
+        loads = {column: without_padding(imported, load_mw) for column, load_mw in loads.items()}
     times = LoadTimes(
         imported, grid, columns, options, is_eia=is_eia, is_elsewhere=authority not in (None, SYSTEM_ZONE)
     )

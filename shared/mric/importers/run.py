@@ -29,7 +29,7 @@ from mric.tables.accreditation import PROFILES, STUDY_LOAD, Unit
 from mric.tables.active import DISPATCHES, OFFERS, PERFORMANCE
 from mric.tables.catalog import INPUT_TABLES
 from mric.tables.passive import END_USE_LOAD, WEATHER
-from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset, Dra, Drr
+from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset, Dra
 from mric.tables.schema import STAND_INS, RowTable
 
 # Each gives None for a file that is not its own. A meter export has the loosest form, so it comes last.
@@ -236,6 +236,11 @@ def _read(files: dict[Path, bool], options: ImportOptions, progress: Progress) -
             errors += refusal.faults
     if errors or not outcome.imports:
         raise BadInput(*outcome.warnings, *(errors or parts or [Fault("there is no file that can be imported")]))
+    sized = (part for one in outcome.imports if "nameplate_mw" in one.options for part in one.series)
+    if options.nameplate_mw and len({part.ids for part in sized if part.table is PROFILES}) > 1:
+        remedy = "import them apart, with --column wind or --column solar for a file that has both"
+        raise BadInput(Fault(f"--nameplate-mw gives one size a year, and these files have wind and solar; {remedy}"))
+    drr_offers.keep_latest_holders(outcome.imports)
     green_button.add_meters(outcome.imports, options)
     loads.join_short_readings(outcome.imports, options.overlap)
     region_load.add_sum_of_zones(outcome.imports, options.overlap)
@@ -286,9 +291,7 @@ def _held(case: Path, tables: Collection[str]) -> Case:
 def _merge(name: str, held: Case, case: Path, outcome: ImportOutcome, policy: Overlap) -> Additions:
     table, additions = INPUT_TABLES[name], Additions()
     if isinstance(table, RowTable):
-        # A DRR that changes hands belongs to its latest holder.
-        imports = sorted(outcome.imports, key=_last_start, reverse=True) if table is Drr.table else outcome.imports
-        rows = [part for imported in imports for part in imported.rows if part.table is table]
+        rows = [part for imported in outcome.imports for part in imported.rows if part.table is table]
         if table is DgAsset.table:
             rows = overlap.one_assignment_each(rows, held.keyed(table), additions, outcome.warn)
         overlap.merge_rows(rows, held.keyed(table), policy, additions)
@@ -310,10 +313,6 @@ def _merge(name: str, held: Case, case: Path, outcome: ImportOutcome, policy: Ov
         outcome.warnings += nrel_stock.warnings(after) if additions.stock else []
     overlap.merge_series(parts, held.series(table), policy, additions)
     return additions
-
-
-def _last_start(imported: FileImport) -> int:
-    return max((int(part.starts.max()) for part in imported.series), default=0)
 
 
 def _label(imports: list[FileImport], table: str) -> str:

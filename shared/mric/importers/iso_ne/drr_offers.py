@@ -62,6 +62,24 @@ def read_drr_offers(source: PublishedFile, options: ImportOptions) -> FileImport
     return imported
 
 
+def keep_latest_holders(imports: list[FileImport]) -> None:
+    """Keeps each row once. A DRR that changes hands belongs to its latest holder, and a holder of none is left out."""
+    own = sorted((one for one in imports if one.kind == KIND), key=_last_start)
+    latest = {(part.table.name, part.version.key): part for one in own for part in one.rows}
+    holders = {row.resource_id for part in latest.values() if isinstance(row := part.version.row, Drr)}
+    for one in own:
+        one.rows = [
+            part
+            for part in one.rows
+            if latest[part.table.name, part.version.key] is part
+            and (part.table is not Resource.table or part.version.keys[0] in holders)
+        ]
+
+
+def _last_start(imported: FileImport) -> int:
+    return max((int(part.starts.max()) for part in imported.series), default=0)
+
+
 def _is_header(names: set[str]) -> bool:
     return bool(names & {*_ASSET} and names & {*_REDUCTION})
 

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from mric.common.calendar import SUMMER, WINTER
+from mric.common.faults import BadInput, Fault
 from mric.files.grids import Sheet
 from mric.importers.file_import import FileImport, ImportOptions, NotForACase
 from mric.importers.iso_ne.capacity import read_celt
@@ -79,6 +80,8 @@ def _years(rows: list[list[str]]) -> dict[int, re.Match[str]]:
 def _line(rows: list[list[str]], label: str, quantity: str, first: int = 0) -> Iterator[Figure]:
     """Yields the figures of the first line that has this label, from a row on."""
     years = _years(rows)
+    if unread := [at for before, at in pairwise(years) if at - before == int(years[at][1]) - int(years[before][1]) > 1]:
+        raise BadInput(Fault(f"is a CELT forecast, and the header before {years[unread[0]][1]} is no year; mend it"))
     for number, row in enumerate(rows[first:] if years else [], first + 1):
         if re.match(label, " ".join(filter(None, row[: min(years)]))):
             yield from ((number, quantity, year[1], "".join(row[at : at + 1])) for at, year in years.items())

@@ -128,7 +128,7 @@ def read_wind_or_solar(source: PublishedFile, options: ImportOptions) -> FileImp
     if len(lacking := hours[np.isnan(mw)]):
         first = when(lacking[0] * clock.HOUR_SECONDS)
         imported.warn(f"lacks {counted(len(lacking), 'hour')} in gaps too long to fill, first {first}")
-    shares = fleet_shares(imported, clock.years(clock.local_days(hours)), mw, options)
+    shares = fleet_shares(imported, name, clock.years(clock.local_days(hours)), mw, options)
     imported.add_hours(PROFILES, (name,), hours, shares)
     if name == SOLAR:
         zone = zone_name(options.zone or SYSTEM_ZONE)
@@ -190,7 +190,7 @@ def _across_short_gaps(values: Floats, longest: int) -> Floats:
     return filled
 
 
-def fleet_shares(imported: FileImport, years: Ints, mw: Floats, options: ImportOptions) -> Floats:
+def fleet_shares(imported: FileImport, name: str, years: Ints, mw: Floats, options: ImportOptions) -> Floats:
     """Returns output as a share of the fleet's size. The fleet grows, so each year has a size of its own."""
     shares, guessed = np.full(len(mw), np.nan), []
     for year in np.unique(years[mw > 0]).tolist():
@@ -208,7 +208,7 @@ def fleet_shares(imported: FileImport, years: Ints, mw: Floats, options: ImportO
         imported.warn(f"has no hour in {', '.join(strays)}, which --nameplate-mw names")
     if guessed:
         imported.assume(
-            f"A year's fleet is as large as its highest hour ({', '.join(guessed)} MW). Nameplate is larger, so this "
-            "overstates the units' output: give --nameplate-mw YEAR=MW where it is known."
+            f"A year's {name} fleet is as large as its highest hour ({', '.join(guessed)} MW). Nameplate is larger, so "
+            "this overstates the units' output: give --nameplate-mw YEAR=MW where it is known."
         )
     return shares
