@@ -19,7 +19,7 @@ def test_explain_shows_the_waterfall_and_each_step_with_its_source(mric, case):
     done = mric("explain", case, "R", "--season", "summer")
 
     assert done.status == 0
-    for shown in ("-1.000000", "3.888000", f"{TWO}T17:00:00-04:00", "under CAR, section 4.2"):
+    for shown in ("-0.950000", "3.888000", f"{TWO}T17:00:00-04:00", "under CAR, section 4.2"):
         assert shown in done.out
     assert "Winter" not in done.out
     assert json.loads(mric("explain", case, "U", "--json").out)["seasons"][0]["mric_mw"] == 996.6

@@ -29,7 +29,8 @@ def near(expected):
 def test_the_memos_example_goes_from_5_mw_to_3_888(tmp_path):
     season = summer(explain(context_of(write_case(tmp_path, **example_1())), "R"))
 
-    offered, performed = (3 + 4 + 4 + 5) / 4, (3.15 + 4.05) / 2  # in the two hours at risk
+    # In the two hours at risk, offers of 4 MW lose 1 MW with full delivery, and 0.9 MW with the real factor.
+    offered, performed = 5 - (1 + 0.9) / 2, (3.15 + 4.05) / 2
     assert bars(season) == near(
         {"mcap": 5, "offers": offered - 5, "performance": performed - offered, "missing_days": 0}
         | {"losses": 0.08 * performed, "mric": 3.888}
@@ -60,6 +61,24 @@ def test_a_cause_outside_the_hours_at_risk_costs_nothing(tmp_path):
     assert season.summary.endswith("is lost to performance.")
     assert bars(summer(explain(context, "G"))) == {"mcap": 1, "planned_outages": 0, "mric": 1}
     assert bars(summer(explain(context, "U"))) == {"mcap": 996.6, "mric": 996.6}
+
+
+@pytest.mark.parametrize(("offer_mw", "second_mw"), [(2.75, 0), (2, 0), (4, 1), (3, 3), (1, 4)])
+def test_the_larger_bar_is_the_one_whose_cure_gains_more(tmp_path, offer_mw, second_mw):
+    """D is asked for 5 MW twice, and gives 5 the first time. At 2.75 MW, a factor of a half costs more than offers."""
+
+    def explained(name, offer_mw, second_mw):
+        tables = example_1() | {
+            "offers": [line for day in (ONE, TWO) for line in series("D", f"{day}T15:00", [offer_mw] * 3)],
+            "dispatches": [f"D,{day}T16:00,60,5" for day in (ONE, TWO)],
+            "performance": [f"A,{ONE}T16:00,60,5", f"A,{TWO}T16:00,60,{second_mw}"],
+        }
+        return summer(explain(context_of(write_case(tmp_path / name, **tables)), "R"))
+
+    own = bars(explained("own", offer_mw, second_mw))
+    offered, delivered = explained("offered", 5, second_mw), explained("delivered", offer_mw, 5)
+
+    assert (own["performance"] - own["offers"]) * 1.08 == near(offered.mric_mw - delivered.mric_mw)
 
 
 def test_an_undefined_mric_has_no_waterfall_but_keeps_its_steps(tmp_path):

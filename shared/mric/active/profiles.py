@@ -82,6 +82,14 @@ class OfferedDay:
             return None
         return adjusted_offers_mw(self.hours, self.offers_mw, 1.0, self.mcap_then_mw or self.mcap_mw, self.mcap_mw)
 
+    @property
+    def fully_offered_mw(self) -> Floats | None:
+        """Returns what the day would give with an offer of at least MCap in each hour, or None if then missing."""
+        if self.credited_mw is None or self.factor is None:
+            return None
+        offers_mw = np.fmax(self.offers_mw, self.mcap_then_mw)
+        return adjusted_offers_mw(self.hours, offers_mw, self.factor, self.mcap_then_mw, self.mcap_mw)
+
 
 def offered_day(day: date, day_type: str, offers: Series, is_assigned: bool, delivery: DrrDelivery) -> OfferedDay:
     """Returns what a sample day gives a DRR, by the first case that applies.

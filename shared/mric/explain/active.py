@@ -66,18 +66,21 @@ def active_derivation(season: ResourceSeason) -> Derivation:
 
 
 def _stages_mw(drr: DrrRecords) -> Floats:
-    """Returns a DRR's profile by its offers alone, then with its performance, and then with its missing days filled.
+    """Returns a DRR's profile after its offers, then with its performance, and then with its missing days filled.
 
-    In the first two a missing day stands at MCap, so that only the last shows what it costs.
+    Offers and performance multiply, so the offers' loss is the mean of that with full delivery and that with the real
+    one. The larger bar is then the one whose cure gains more. Until the last stage, a missing day stands at MCap.
     """
-    stages_mw = np.full((3, len(DAY_TYPES), HOURS_IN_PROFILE), drr.profile.mcap_mw)
-    at_mcap_mw = stages_mw[0, 0].copy()
+    mcap_mw = drr.profile.mcap_mw
+    means_mw, at_mcap_mw = np.full((4, len(DAY_TYPES), HOURS_IN_PROFILE), mcap_mw), np.full(HOURS_IN_PROFILE, mcap_mw)
     for at, day_type in enumerate(DAY_TYPES):
-        days = [day for day in drr.days if day.day_type == day_type]
-        for stage, of_days in enumerate(zip(*((day.unadjusted_mw, day.credited_mw) for day in days), strict=True)):
-            stages_mw[stage, at] = np.mean([at_mcap_mw if each is None else each for each in of_days], axis=0)
-        stages_mw[2, at] = drr.profile.by_day_type_mw.get(day_type, np.nan)
-    return stages_mw.reshape(3, TIMES_OF_DAY)
+        days = [(d.unadjusted_mw, d.fully_offered_mw, d.credited_mw) for d in drr.days if d.day_type == day_type]
+        for way, of_days in enumerate(zip(*days, strict=True)):
+            means_mw[way, at] = np.mean([at_mcap_mw if each is None else each for each in of_days], axis=0)
+        means_mw[3, at] = drr.profile.by_day_type_mw.get(day_type, np.nan)
+    fully_delivered_mw, fully_offered_mw, credited_mw, filled_mw = means_mw.reshape(4, TIMES_OF_DAY)
+    offers_loss_mw = (mcap_mw - fully_delivered_mw + fully_offered_mw - credited_mw) / 2
+    return np.array([mcap_mw - offers_loss_mw, credited_mw, filled_mw])
 
 
 def _offered_mw(season: ResourceSeason, drrs: list[DrrRecords], day_type: str) -> Floats:
