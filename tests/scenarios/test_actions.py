@@ -9,7 +9,7 @@ from mric.accreditation.steps import accreditation
 from mric.common.faults import BadInput
 from mric.scenarios.edits import read_changes
 from mric.scenarios.what_if import what_if
-from tests.support.cases import write_case
+from tests.support.cases import series, write_case
 from tests.support.explained_cases import (
     ONE,
     TWO,
@@ -39,12 +39,12 @@ def some_actions(draw, count):
     """Returns actions on the random market, in the order in which the library takes them."""
     kinds = {
         "move_asset": lambda: {"asset_id": "C", "drr_id": draw.choice(["D", "D1", None])},
-        "add_asset": lambda: {"drr_id": draw.choice(["D", "D1", "D10"]), "mw": draw.choice([0.01, 1, 6])},
         "change_offers": lambda: (
             {"drr_id": draw.choice(["D", "D10"]), "mw": draw.randint(0, 6)}
             | {"first_hour_ending": draw.randint(1, 24), "last_hour_ending": draw.randint(1, 24)}
         ),
         "pass_audit": lambda: {"drr_id": "D", "mw": draw.randint(1, 9), "season": draw.choice(["summer", None])},
+        "add_asset": lambda: {"drr_id": draw.choice(["D", "D1", "D10"]), "mw": draw.choice([0.01, 1, 6])},
         "add_measure": lambda: (
             {"resource_id": "R2", "sector": "commercial", "end_use": "hvac"} | {"summer_drv_mw": 1, "winter_drv_mw": 2}
         ),
@@ -130,6 +130,37 @@ def test_an_audit_and_an_asset_both_count_in_the_memos_example(tmp_path):
     assert (summer["mcap_mw"], summer["mric_mw"]) == pytest.approx((15, 4 * 0.95 * 1.5 * 1.08))
 
 
+def test_next_year_too_an_added_asset_comes_on_top_of_an_audit(tmp_path):
+    changes = {"pass_audit": [{"drr_id": "D", "mw": 10}], "add_asset": [{"drr_id": "D", "mw": 5}]}
+
+    found = what_if(context_of(write_case(tmp_path, **example_1())), changes | {"next_year": [{"resource_id": "R"}]})
+
+    assert found.rows[0]["mcap_mw"] == 15
+
+
+def test_an_audit_that_its_assets_cannot_give_is_not_shown_as_failed(tmp_path):
+    tables = example_1() | {"dras": ["asset_id,first_day,drr_id,max_load_mw", "A,2020-01-01,D,6"]}
+    context = context_of(write_case(tmp_path, **tables))
+    row = {"asset_id": "A", "interval_start": f"{TWO}T17:00", "minutes": 60, "performance_mw": 500}
+
+    with pytest.raises(BadInput, match="'A' would have to give 500"):
+        what_if(context, {"pass_audit": [{"drr_id": "D", "mw": 500}]})
+    assert "Some rows of 'A' are far beyond its size" in " ".join(what_if(context, {"performance": [row]}).notes)
+
+
+def test_an_audit_that_lowers_mric_says_how(tmp_path):
+    """MCap on the first sample day was 4 MW, and is now 5, so that day's offers are no longer scaled up."""
+    tables = example_1() | {"dispatches": ["D,2024-08-01T16:00,60,4", f"D,{TWO}T17:00,60,5"]}
+    tables |= {"performance": ["A,2024-08-01T16:00,60,4", f"A,{TWO}T17:00,60,5"]}
+    tables |= {"offers": series("D", "2024-08-01T15:00", [4] * 3), "system_load": ["2024-08-01T16:00,1000"]}
+    audit = {"pass_audit": [{"drr_id": "D", "mw": 5, "day": "2022-08-01"}]}
+
+    found = what_if(context_of(write_case(tmp_path, **tables)), audit)
+
+    assert found.moved[0].gain_mw == pytest.approx((4 - 5) * 1.08)
+    assert "scaled by MCap now ÷ MCap then" in " ".join(found.notes)
+
+
 def test_a_retired_asset_does_not_fall_back_into_an_older_assignment(tmp_path):
     context = context_of(write_case(tmp_path, **example_1(dras=["A,2025-01-01,D"])))
 
@@ -155,6 +186,9 @@ def test_an_audit_of_an_earlier_year_is_shared_among_the_assets_of_that_day(tmp_
         ("pass_audit", {"drr_id": "D", "mw": 1, "dya": ONE}, "dya", "the nearest name is day"),
         ("add_asset", {"drr_id": "d", "mw": 1}, "drr_id", "the nearest name is D"),
         ("add_asset", {"drr_id": "D", "mw": -1}, "mw", "'-1'"),
+        ("add_asset", {"drr_id": "D", "mw": 0}, "mw", "above zero"),
+        ("pass_audit", {"drr_id": "D", "mw": 0}, "mw", "above zero"),
+        ("move_asset", {"asset_id": "A", "drr_id": "D"}, "drr_id", "is in 'D' already"),
         ("add_generator", {"resource_id": "R", "technology": "pv", "mw": 1}, "resource_id", "not passive"),
         ("next_year", {"resource_id": "X"}, "resource_id", "no resource"),
     ],
@@ -197,6 +231,8 @@ def test_an_action_on_a_rivals_id_is_refused_as_on_an_unknown_one(market, name, 
         ({"offers": [{"drr_id": "D", "interval_start": "2025-08-01", "max_reduction_mw": 9}]}, "on a sample day"),
         ({"performance": [{"asset_id": "A", "interval_start": TWO, "minutes": 5, "performance_mw": 9}]}, "not dispat"),
         ({"dras": [{"asset_id": "N", "first_day": "2026-06-01", "drr_id": "D"}]}, "too late to count on 2026-05-01"),
+        ({"dras": [{"asset_id": "A", "first_day": "2020-01-01", "drr_id": "D"}]}, "these rows are as stored"),
+        ({"next_year": [{"resource_id": "U"}], "add_asset": [{"drr_id": "D", "mw": 1}]}, "'D' is not in 'U'"),
     ],
 )
 def test_no_change_has_its_reason(tmp_path, changes, reason):

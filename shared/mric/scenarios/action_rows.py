@@ -17,6 +17,7 @@ from mric.files.records import Record
 from mric.graph.step import TracedContext
 from mric.registry.hour_steps import sample_days, study_look_back
 from mric.registry.membership_steps import NotFound, Viewer, dra_on, dras_on, drr_on, drrs_of, resource_or_unit
+from mric.registry.validation import are_impossible_reports, dra_rating
 from mric.scenarios import actions
 from mric.scenarios.edits import Changes, EditedContext, Edits, row_record
 from mric.scenarios.next_year import look_back_of
@@ -52,6 +53,11 @@ def with_action_rows(context: TracedContext, asked: Edits, participant_id: str |
 
 def _refusal(column: str, message: str) -> BadInput:
     return BadInput(Fault(message, column=column))
+
+
+def _refuse_zero(mw: float) -> None:
+    if not mw:
+        raise _refusal("mw", "It must be above zero")
 
 
 def _hour(day: date, hour_ending: int) -> int | None:
@@ -108,11 +114,14 @@ class _Maker:
             raise _refusal("asset_id", f"There is no DRA {quote(action.asset_id)} on {self._as_of}")
         if action.drr_id is None:
             return {Dra.table.name: end_of(self._viewer, row.asset_id, self._as_of - ONE_DAY)}
-        return {Dra.table.name: [row_record(replace(row, first_day=self._as_of, drr_id=self._drr(action).drr_id))]}
+        if self._drr(action).drr_id == row.drr_id:
+            raise _refusal("drr_id", f"{quote(row.asset_id)} is in {quote(row.drr_id)} already")
+        return {Dra.table.name: [row_record(replace(row, first_day=self._as_of, drr_id=action.drr_id))]}
 
     def add_asset(self, action: actions.AddAsset) -> Changes:
         """The audit is of a DRR of its own, which has ended by `as_of`, so that no real DRR's record is touched."""
         drr = self._drr(action)
+        _refuse_zero(action.mw)
         name = self._new_id(drr.drr_id)
         days = sorted(study_look_back(self._context, each)[-1].last_day for each in _seasons(action))
         trial = {"drr_id": name, "first_day": days[0].isoformat(), "last_day": days[-1].isoformat()}
@@ -156,6 +165,7 @@ class _Maker:
 
     def pass_audit(self, action: actions.PassAudit) -> Changes:
         drr_id, made = self._drr(action).drr_id, dict[str, list[Record]]()
+        _refuse_zero(action.mw)
         dispatched = dispatches_of(self._context, drr_id).times
         busy = {clock.day_date(day) for day in clock.slot_days(dispatched).tolist()}
         for day in [action.day] if action.day else [self._free_day(drr_id, each, busy) for each in _seasons(action)]:
@@ -167,6 +177,10 @@ class _Maker:
                 raise _refusal("hour_ending", f"{quote(drr_id)} has another dispatch in this hour of {day}")
             for name, records in audit_rows(self._viewer, drr_id, hour, action.mw).items():
                 made.setdefault(name, []).extend(records)
+        for row in made[PERFORMANCE.name]:  # an impossible report is left out, and the audit would then be failed
+            name, mw = row["asset_id"], row["performance_mw"]
+            if are_impossible_reports(np.array(mw), dra_rating(self._context.rows(Dra, "asset_id", name)), action.mw):
+                raise _refusal("mw", f"{quote(name)} would have to give {mw:,.3f} MW, far beyond its stated size")
         return made
 
     def add_measure(self, action: actions.AddMeasure) -> Changes:

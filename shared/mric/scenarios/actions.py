@@ -88,8 +88,8 @@ class NextYear(Action, table="next_year"):
     resource_id: str = column(ID, "The resource.")
 
 
-# They are applied in this order, however they are given.
-_IN_ORDER = (NextYear, MoveAsset, AddAsset, ChangeOffers, PassAudit, AddMeasure, AddGenerator, AddBattery)
+# They are applied in this order, however they are given. An added asset comes on top of an audit.
+_IN_ORDER = (NextYear, MoveAsset, ChangeOffers, PassAudit, AddAsset, AddMeasure, AddGenerator, AddBattery)
 ACTIONS = {kind.table.name: kind.table for kind in _IN_ORDER}
 
 

@@ -1,10 +1,11 @@
 """This module says why a what-if's rows move nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 
 import numpy as np
 
+from mric.active.performance import REPORTED
 from mric.active.steps import dra_performance
 from mric.common import clock
 from mric.common.arrays import Ints
@@ -21,6 +22,14 @@ from mric.tables.schema import Row, SeriesTable, Table
 
 _BY_SEASON = (DISPATCHES, OFFERS, PERFORMANCE)
 _LATER = " Ask for next year's accreditation to see what it does."
+_FALLEN = (
+    "A dispatch lowers MRIC if it lowers a performance factor. It also does if it raises the MCap that a DRR had on a "
+    "sample day, as even one before the look-back can, since that day's offers are scaled by MCap now ÷ MCap then."
+)
+_OF_NO_WEIGHT = (
+    "Nothing moves: these rows are as stored, or change nothing that counts. Only output in the hours at risk counts, "
+    "up to MCap, and only the offers of sample days."
+)
 _REGISTRIES: dict[str, tuple[type[Row], ...]] = {
     "resource_id": (Resource,),
     "drr_id": (Drr,),
@@ -28,11 +37,10 @@ _REGISTRIES: dict[str, tuple[type[Row], ...]] = {
 }
 
 
-def idle_rows(context: EditedContext) -> Iterator[Fault]:
+def _idle_rows(context: EditedContext) -> Iterator[Fault]:
     """Yields a warning for each way in which some edited rows cannot count."""
     yield from _unregistered(context)
-    if not context.edits.a_year_on:
-        yield from _not_yet_in_force(context)
+    yield from (_of_other_resources if context.edits.a_year_on else _not_yet_in_force)(context)
     yield from _at_the_wrong_time(context)
 
 
@@ -69,6 +77,17 @@ def _not_yet_in_force(context: EditedContext) -> Iterator[Fault]:
                 yield Fault(message + _LATER, is_error=False)
 
 
+def _of_other_resources(context: EditedContext) -> Iterator[Fault]:
+    edits = context.edits
+    drr_ids = {ids[0] for table, ids in edits.blocks if table in (DISPATCHES, OFFERS)}
+    versions = (version for kind in (Dra, StandingOffer) for version in edits.rows.get(kind.table, {}).values())
+    drr_ids |= {vars(version.row)["drr_id"] for version in versions if version.row}
+    for drr_id in sorted(drr_ids):
+        if {row.resource_id for row in context.rows(Drr, "drr_id", drr_id)}.isdisjoint(edits.a_year_on):
+            asked = " or ".join(map(quote, edits.a_year_on))
+            yield Fault(f"{quote(drr_id)} is not in {asked}, and no other resource is answered for.", is_error=False)
+
+
 def _days(table: SeriesTable, blocks: list[Block]) -> Ints:
     hours, _ = laid_over(Series.empty(table), blocks).hourly()
     return np.unique(clock.local_days(hours))
@@ -85,7 +104,7 @@ def _at_the_wrong_time(context: EditedContext) -> Iterator[Fault]:
                 if when not in (years := look_back_of(context, when.season)):
                     message = (
                         f"The dispatch of {name} on {day} is outside the {when.season} look-back, {years[0].first_day} "
-                        f"to {years[-1].last_day}, so it gives neither a performance factor nor an MCap."
+                        f"to {years[-1].last_day}, so it counts in neither a performance factor nor MCap now."
                     )
                     is_next = when.year == years[-1].year + 1 and not is_next_year
                     yield Fault(message + _LATER * is_next, is_error=False)
@@ -96,12 +115,24 @@ def _at_the_wrong_time(context: EditedContext) -> Iterator[Fault]:
             if not np.isin(days, [clock.day_number(sample.day) for each in by_type for sample in each]).any():
                 yield Fault(f"No changed offer of {name} is on a sample day, and no other day counts.", is_error=False)
         elif context.rows(Dra, "asset_id", ids[0]):
-            dispatched = context.value(dra_performance, ids[0]).slots
-            if not np.isin(laid_over(Series.empty(table), blocks).times, dispatched).any():
+            dra = context.value(dra_performance, ids[0])
+            is_edited = np.isin(dra.slots, (times := laid_over(Series.empty(table), blocks).times))
+            if len(times) and not is_edited.any():
                 yield Fault(f"{name} was not dispatched at these times, so its rows do not count.", is_error=False)
+            elif (dra.sources[is_edited] != REPORTED).any():
+                yield Fault(f"Some rows of {name} are far beyond its size, so they do not count.", is_error=False)
 
 
-def why_unmoved(context: EditedContext, season: str) -> Iterator[str]:
+def reasons(context: EditedContext, moved_seasons: Collection[str], has_fallen: bool) -> list[str]:
+    """Returns why rows count for nothing, why a season does not move, and how a dispatch may have lowered an MRIC."""
+    found = [*map(str, dict.fromkeys(_idle_rows(context)))]
+    found += [why for season in SEASONS if season not in moved_seasons for why in _why_unmoved(context, season)]
+    if has_fallen and any(table is DISPATCHES for table, _ in context.edits.blocks):
+        found.append(_FALLEN)
+    return found if found or moved_seasons else [_OF_NO_WEIGHT]
+
+
+def _why_unmoved(context: EditedContext, season: str) -> Iterator[str]:
     """Yields what any edited offers and dispatches have to do with a season in which nothing moves."""
     dated = [_days(table, blocks) for (table, _), blocks in context.edits.blocks.items() if table in _BY_SEASON]
     days, (other,) = np.concatenate([np.zeros(0, np.int64), *dated]), {*SEASONS} - {season}

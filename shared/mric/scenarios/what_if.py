@@ -33,7 +33,7 @@ from mric.registry.membership_steps import Viewer, dg_asset_on, find_unit
 from mric.scenarios import rivals
 from mric.scenarios.action_rows import with_action_rows
 from mric.scenarios.edits import Changes, EditedContext, Edits, flat_records, parse_edits
-from mric.scenarios.idle_rows import idle_rows, why_unmoved
+from mric.scenarios.idle_rows import reasons
 from mric.scenarios.next_year import NextYearContext, a_year_after
 from mric.scenarios.unit_estimates import generator_mric_mw, storage_mric_mw
 from mric.tables.accreditation import PROFILES, Unit
@@ -147,8 +147,8 @@ def _answer(
     moved, as_of = movements(before, rows), context.study().as_of
     if edits.a_year_on:
         basis = f"These are next year's figures, as of {a_year_after(as_of)}, before and after the changes. {basis}"
-    notes = [basis, *map(str, (*edits.warnings, *dict.fromkeys(idle_rows(changed))))]
-    notes += [why for each in SEASONS if all(row.season != each for row in moved) for why in why_unmoved(changed, each)]
+    has_fallen = bool(moved) and (moved[0].gain_mw or 0) < 0  # the largest move, since others follow through donors
+    notes = [basis, *map(str, edits.warnings), *reasons(changed, {row.season for row in moved}, has_fallen)]
     if is_held and any(_rests_on_a_pool(result) for result in results):
         notes.append(rivals.HELD)
     if any((row["resource_id"], row["season"]) in estimated for row in rows):
