@@ -2,8 +2,9 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -124,6 +125,7 @@ def what_if(
         typer.Argument(
             metavar="[CASE] CHANGES",
             help="A folder of tables, a table's file, or the route's JSON (- for standard input). "
+            "The JSON may have actions, such as add_asset, pass_audit, move_asset and change_offers. "
             "Without a case, they are tried on the running system.",
         ),
     ],
@@ -276,10 +278,18 @@ def _print_advice(found: "model.Advice") -> None:
         gain = "+" * (item.gain_mw >= 0)
         gain += f"{mw_with_error(item.gain_mw)} MW in {item.season}, to {mw_with_error(item.mric_after_mw)} MW"
         display(f"{rank}. {item.title}: {gain}", style="bold")
-        display(f"{item.text}\n[{item.source}]\n")
+        display("\n".join([item.text, *_offer_lines(item), f"[{item.source}]\n"]))
     if any(item.to_send for item in found.items):
         display("--out DIR writes the standing offers, and the rows that drop a site, ready to send.")
     display("\n".join(found.notes if found.items else ["Nothing that was tried would raise it.", *found.notes[1:]]))
+
+
+def _offer_lines(item: "model.AdviceItem") -> Iterator[str]:
+    for day_type, rows in groupby(item.to_send.get("standing_offers", ()), lambda row: row["day_type"]):
+        spans = (
+            f"{r['first_hour_ending'] - 1:02}-{r['last_hour_ending']:02} h {r['max_reduction_mw']:,.3f}" for r in rows
+        )
+        yield f"{day_type.title()} MW: {', '.join(spans)}"
 
 
 def _print_fleet(found: "model.FleetAnalyses") -> None:

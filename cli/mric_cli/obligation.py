@@ -91,7 +91,8 @@ def one_page(
     asking: Asking, terms: Terms, case: AnyCase = None, resource: Resources = None, out: OutFolder = RESULTS
 ) -> None:
     """Write one page for a finance chief: MW and its range, dollars, sites, the obligation and three actions."""
-    from mric.explain import obligation_pages as pages
+    from mric.explain import one_page as pages
+    from mric.explain.obligation_pages import write_page
     from mric.files.writer import check_results_folder
 
     check_results_folder(out)
@@ -99,7 +100,7 @@ def one_page(
 
         def written(context: "StepContext") -> str:
             page = pages.one_page(context, resource or [], question, asking.participant)
-            pages.write_page(path := out / pages.ONE_PAGE_FILE, page)
+            write_page(path := out / pages.ONE_PAGE_FILE, page)
             return str(path)
 
         asking.ask(case, of_sound_inputs(written), lambda path: typer.echo(f"Wrote {path}"))

@@ -135,6 +135,7 @@ def test_doing_as_an_item_says_gives_its_gain_in_next_years_accreditation(tmp_pa
     for at, item in enumerate(advice.items):
         assert item.mric_before_mw == pytest.approx(unchanged_mw, abs=2e-6)
         assert item.gain_mw == pytest.approx(next_years_mric_mw(str(at), item) - unchanged_mw, abs=5e-6), item.title
+        assert sum(each.gain_mw for each in what_if(today, item.changes).moved) == item.gain_mw
 
 
 def test_the_repeated_load_is_brought_to_the_look_backs_mean(tmp_path):
@@ -148,14 +149,37 @@ def test_the_repeated_load_is_brought_to_the_look_backs_mean(tmp_path):
     )
 
 
-def test_a_standing_offer_stays_within_the_metered_load_of_each_hour(tmp_path):
-    """The site draws 6 MW until 18:00, and 1 MW after."""
-    reads = series("A", "2025-07-10T00:00", [6] * 18 + [1] * 6, 60)
+def test_a_standing_offer_is_the_same_part_of_each_hours_load(tmp_path):
+    """The site has given 5 MW of the 10 that it draws until 18:00. After that it draws 2 MW, though once it drew 6."""
+    reads = series("A", "2025-07-07T00:00", ([10] * 18 + [2] * 6) * 3, 60)
+    reads += series("A", "2024-07-10T00:00", [6] * 24, 60)
     items = advise(context_of(write_case(tmp_path, **example_1(meter_reads=reads))), "R").items
     (rows,) = [item.to_send["standing_offers"] for item in items if item.name == "standing_offer"]
 
     weekdays = [(row["last_hour_ending"], row["max_reduction_mw"]) for row in rows if row["day_type"] == "weekday"]
     assert weekdays == [(18, 5), (24, 1)]
+
+
+def test_a_standing_offer_does_not_count_on_a_site_that_has_stopped_delivering(tmp_path):
+    """GONE gave 3 MW in 2024, and nothing since. A gave 4 and 5."""
+    tables = example_1(dras=["GONE,2020-01-01,D"], dispatches=["D,2024-08-01T16:00,60,6"])
+    tables["performance"] += ["GONE,2024-08-01T16:00,60,3", "A,2024-08-01T16:00,60,3"]
+
+    advice = advise(context_of(write_case(tmp_path, **tables)), "R")
+
+    (rows,) = [item.to_send["standing_offers"] for item in advice.items if item.name == "standing_offer"]
+    assert {row["max_reduction_mw"] for row in rows} == {5}
+    assert advice.idle_sites == {"GONE": ["summer"]}
+
+
+def test_a_generator_that_delivers_nothing_is_named_unless_it_is_new(tmp_path):
+    tables = passive_examples()
+    tables["dg_assets"] += ["DARK,2020-01-01,DG,fuel_cell", "NEW,2026-04-01,DG,fuel_cell"]
+    tables["meter_reads"] += series("DARK", f"{TWO}T16:00", [0] * 3, 60)
+
+    items = advise(context_of(write_case(tmp_path, **tables)), "DG").items
+
+    assert [item.title for item in items if item.name == "mend_site"] == ["Mend DARK, which delivers nothing"]
 
 
 @pytest.mark.parametrize("delivered", [[0, 0], [0.02, -0.02], [None, None]])
@@ -226,7 +250,7 @@ def test_advice_is_ranked_leaves_the_past_alone_and_gives_its_gain_as_a_what_if(
                 assert date.fromisoformat(begins[:10]) >= date.fromisoformat(AS_OF)
             tried.add(item.name)
     assert tried >= {"mend_site", "pass_audit", "add_measure", "run_in_top_hours"}
-    assert viewer or tried >= {"standing_offer", "add_energy"}
+    assert viewer or "add_energy" in tried
 
 
 def test_advice_holds_nothing_from_when_a_drr_was_anothers(tmp_path):

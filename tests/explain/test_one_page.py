@@ -8,7 +8,7 @@ import pytest
 import mric
 from mric.explain.advice import advise
 from mric.explain.obligation import Question
-from mric.explain.obligation_pages import one_page
+from mric.explain.one_page import one_page
 from mric.files.case import read_case
 from mric.graph.memory import MemoryContext
 from mric.registry.membership_steps import NotFound
@@ -38,7 +38,10 @@ def test_it_has_the_range_the_dollars_the_sites_the_obligation_and_the_actions(c
     assert "Accredited in summer 3.24 MW likely 1.99 to 4.49 MW" in words(page)
     assert "Summer, R 3.24 3.24 $116,640" in words(page)
     assert "A 3.24" in words(page)
-    assert "<b>idle earns nothing" in words(page)
+    assert "<b>idle delivers nothing in summer" in words(page)
+    assert "Sell 3.24 MW in summer. Expect a net $" in words(page)
+    assert "Worth in summer, if all is sold $116,640" in words(page)  # winter has no load to study
+    assert f"accredited next year for {advise(context, 'R').unchanged_mw['summer']:.2f} MW in summer" in words(page)
     titles = [item.title for item in advise(context, "R").items]
     assert [title in words(page) for title in titles] == [at < 3 for at in range(len(titles))] != []
     assert re.findall(r"<script|<b>idle|https?:", page) == []
@@ -51,6 +54,23 @@ def test_a_participants_page_has_nothing_of_a_rival(case):
     assert "Accredited in summer 3.24 MW" in words(one_page(context, [], Question(**prices(3000)), "P"))
     with pytest.raises(NotFound):
         one_page(context, ["EE"], Question(), "P")
+
+
+def test_buying_more_measures_comes_after_what_can_be_mended(case):
+    page = one_page(MemoryContext(read_case(case)), [], Question(**prices(3000)))
+
+    actions = re.findall(r"<li><b>(\w+):", page)
+    assert actions[0] == "R"
+    assert actions == sorted(actions, reverse=True)
+
+
+def test_without_prices_it_says_why_it_has_no_decision(tmp_path):
+    case = write_case(tmp_path, "look_back_years = 9", "2031-05-01", **tables(**active(4, 3, 2)))
+
+    page = words(one_page(MemoryContext(read_case(case)), ["R"], Question()))
+
+    assert "for 1 resource. R, summer: No obligation can be recommended" in page
+    assert "$" not in page
 
 
 def test_the_library_writes_it(case, tmp_path):

@@ -1,6 +1,7 @@
 """The recommended obligation, held to worked numbers and to a real settlement of each of its scenarios."""
 
 import csv
+import random
 from decimal import Decimal
 from itertools import product
 
@@ -246,6 +247,24 @@ def test_the_search_finds_the_last_kw_within_the_limit(most_mw, share):
     expected_mw = most_mw if share == 1 else 0 if limit_mw < 0.1 else int(limit_mw * 1000) / 1000
 
     assert best_obligation_mw(lambda mw: Nets(mw, mw, -mw, -mw), 0.1, most_mw, limit_mw) == expected_mw
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_size_within_the_limit_expects_more_than_the_recommended_one(tmp_path, monkeypatch, seed):
+    draw, searches = random.Random(seed), []
+    monkeypatch.setattr(
+        "mric.explain.obligation.best_obligation_mw",
+        lambda *given: searches.append(given) or best_obligation_mw(*given),
+    )
+    question = prices(draw.uniform(800, 4000), draw.choice([4000, 14_000]), loss_limit=draw.choice([0, 500, 5000]))
+    question |= {"scarce_hours": draw.choice([None, 1, 6])}
+
+    best = asked(tmp_path, question=question, **active(4, *(draw.randint(0, 4) for _ in range(4)))).advice[0]
+
+    nets, _, most_mw, limit = searches[0]
+    every_kw = nets(np.array([0, *np.arange(100, most_mw * 1000) / 1000, most_mw]))
+    assert best["tail_net"] >= -limit
+    assert best["expected_net"] == every_kw.expected_net[every_kw.tail_net >= -limit].max()
 
 
 def test_an_owners_files_alone_are_enough_in_the_library_and_the_command(tmp_path):

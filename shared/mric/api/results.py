@@ -19,7 +19,8 @@ from mric.explain.advice import advise
 from mric.explain.customers import statements, write_statements
 from mric.explain.explanation import explain
 from mric.explain.obligation import obligations
-from mric.explain.obligation_pages import one_page, write_page
+from mric.explain.obligation_pages import write_page
+from mric.explain.one_page import one_page
 from mric.explain.values import values
 from mric.files.frames import read_frames, refuse_errors
 from mric.files.rows import records_of

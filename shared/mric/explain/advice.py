@@ -14,6 +14,7 @@ from mric.explain.model import SMALLEST_SHOWN_MW, Advice, AdviceItem, mw
 from mric.files.writer import csv_cell
 from mric.graph.step import StepContext
 from mric.registry.built_in_steps import estimate_sentences
+from mric.registry.hour_steps import sample_days
 from mric.registry.membership_steps import Viewer
 from mric.scenarios.actions import NextYear
 from mric.scenarios.next_year import NextYearContext, load_scale
@@ -45,17 +46,35 @@ def advise(context: StepContext, resource_id: str, participant_id: str | None = 
     subject, next_year = viewer.subject(resource_id), NextYearContext(context, context, resource_id, participant_id)
     as_of = next_year.study().as_of.isoformat()
     notes = [_METHOD.format(as_of=as_of), *_assumptions(context, subject), *estimate_sentences(context)]
-    for season in (ComingSeason(viewer, next_year, resource_id, name) for name in SEASONS):
+    seasons, idle_sites = (
+        [ComingSeason(viewer, next_year, resource_id, name) for name in SEASONS],
+        dict[str, list[str]](),
+    )
+    for season in seasons:
         if mri_hours(context.value(simulation, season.name)) is None or season.mric_mw is None:
             notes.append(f"There is no advice for {season.name}, which has no MRI hours or no MRIC.")
             continue
         notes.append(f"If nothing is changed, next year's {season.name} MRIC is {mw(season.mric_mw)}.")
         if isinstance(subject, Unit):
-            ideas = unit_ideas(season, subject)
+            ideas = [*unit_ideas(season, subject)]
+        elif subject.kind == ADCR:
+            ideas, notes[-1] = [*active_ideas(season)], f"{notes[-1]} {_sample_days_sentence(season)}"
         else:
-            ideas = (active_ideas if subject.kind == ADCR else passive_ideas)(season)
+            ideas = [*passive_ideas(season)]
+        for asset_id in (idea.subject for idea in ideas if idea.is_of_idle_site):
+            idle_sites.setdefault(asset_id, []).append(season.name)
         items += filter(None, (_tried(season, idea, isinstance(subject, Unit)) for idea in ideas))
-    return Advice(resource_id, LAST_MRI_HOURS, sorted(items, key=lambda item: -item.gain_mw), notes, as_of)
+    items.sort(key=lambda item: -item.gain_mw)
+    unchanged_mw = {season.name: season.mric_mw for season in seasons}
+    return Advice(resource_id, LAST_MRI_HOURS, items, notes, as_of, unchanged_mw, idle_sites)
+
+
+def _sample_days_sentence(season: ComingSeason) -> str:
+    days = [each.day for of_type in season.next_year.value(sample_days, season.name).values() for each in of_type]
+    return (
+        f"Of its {len(days):,} sample days, {sum(day >= season.first_day for day in days):,} are taken to be still to "
+        "come. A better offer or delivery counts on those alone, so it gains more in a hard season, and later on."
+    )
 
 
 def _assumptions(context: StepContext, subject: Resource | Unit) -> Iterator[str]:
@@ -69,7 +88,7 @@ def _assumptions(context: StepContext, subject: Resource | Unit) -> Iterator[str
 def _tried(season: ComingSeason, idea: Idea, is_unit: bool) -> AdviceItem | None:
     changes = {table: records for table, records in idea.changes.items() if records}
     gain_mw = season.gain_mw(changes, idea.reaches)
-    if gain_mw is None or season.mric_mw is None or (gain_mw < SMALLEST_SHOWN_MW and not idea.is_always_shown):
+    if gain_mw is None or season.mric_mw is None or (gain_mw < SMALLEST_SHOWN_MW and not idea.is_of_idle_site):
         return None
     to_send = {table: records for table, records in changes.items() if table in SENDABLE}
     changes |= {} if is_unit else {NextYear.table.name: [{"resource_id": season.resource_id}]}

@@ -8,22 +8,23 @@ from itertools import groupby
 
 import numpy as np
 
-from mric.active.performance import MISSING, dra_mcap_mw, hourly_means_mw
+from mric.active.performance import MISSING, DraPerformance, dra_mcap_mw, hourly_means_mw
 from mric.active.profiles import HOURS_IN_PROFILE
 from mric.active.steps import dispatches_of, dra_performance, dra_reads, drr_history, offers_of
 from mric.active.times_of_day import TIMES_OF_DAY, times_of_day
 from mric.common import clock
-from mric.common.arrays import Floats, bin_means
-from mric.common.calendar import DAY_TYPES, in_season_years, is_business_day, season_years
+from mric.common.arrays import Floats, Ints, bin_means
+from mric.common.calendar import DAY_TYPES, SeasonYear, in_season_years, is_business_day, season_years
 from mric.common.faults import counted
 from mric.explain.ideas import ComingSeason, Idea
 from mric.explain.model import ACTIVE_MEMO, SMALLEST_SHOWN_MW, mw
+from mric.files.series import Series
 from mric.registry.hour_steps import study_look_back
 from mric.registry.membership_steps import dra_on, dras_on, drrs_of
 from mric.scenarios.action_rows import audit_rows, end_of
 from mric.scenarios.edits import Changes, row_record
 from mric.scenarios.rivals import seen_performance
-from mric.shares.delivery import most_reduction_mw
+from mric.shares.delivery import every_slot_mw, most_reduction_mw
 from mric.tables.active import PERFORMANCE, StandingOffer
 from mric.tables.registry import Dra, Drr
 
@@ -43,8 +44,9 @@ class _Site:
     def __init__(self, season: ComingSeason, asset_id: str) -> None:
         viewer, years = season.viewer, study_look_back(season.context, season.name)
         dra, reads = seen_performance(viewer, asset_id), dra_reads(season.context, asset_id)
+        reads = reads.where(viewer.sees_in(Dra, asset_id, reads.times))
         self.asset_id, self.mcap_mw = asset_id, dra_mcap_mw(dra.peaks_mw, years)
-        self.most_mw = most_reduction_mw(dra, reads.where(viewer.sees_in(Dra, asset_id, reads.times)), years)
+        self.most_mw = most_reduction_mw(dra, reads, years)
         inside = in_season_years(clock.slot_days(dra.slots), years)
         self.hours, self.hourly_mw = hourly_means_mw(dra.slots[inside], dra.performance_mw[inside])
         of_hours = season_years(clock.local_days(self.hours))
@@ -54,6 +56,9 @@ class _Site:
         self.mean_mw = float(self.recent_mw.mean()) if len(self.hours) else 0.0
         responding_mw = np.sort(self.hourly_mw[self.hourly_mw >= RESPONDING_SHARE * self.mcap_mw])
         self.good_mw = float(responding_mw[len(responding_mw) // 2 :].mean()) if len(responding_mw) else 0.0
+        self.load_shares = _load_shares(
+            dra, reads, [each for each in years if each.year == self.year], self.recent_hours
+        )
         row = dra_on(season.context, asset_id, season.today)
         self.size_mw = (row and row.max_load_mw) or float(np.fmax.reduce(self.most_mw, initial=0))
 
@@ -65,10 +70,35 @@ class _Site:
         return len(self.hours) > 0 and self.mean_mw < least_mw
 
     def expected_mw(self) -> Floats:
-        """Returns its recent mean at each time of day, or its mean at all times, held to its load then."""
+        """Returns its recent mean at each time of day, or else its mean at all times, less where its load is less."""
         at = times_of_day(self.recent_hours)
         is_shown = np.bincount(at, minlength=TIMES_OF_DAY) >= FEWEST_HOURS
-        return np.fmin(np.where(is_shown, bin_means(at, self.recent_mw, TIMES_OF_DAY), self.mean_mw), self.most_mw)
+        means_mw = np.where(is_shown, bin_means(at, self.recent_mw, TIMES_OF_DAY), self.mean_mw * self.load_shares)
+        return np.fmin(means_mw, self.most_mw)
+
+    def ceiling_mw(self) -> Floats:
+        """Returns the same of its best recent hour."""
+        return np.fmin(float(self.recent_mw.max(initial=0)) * self.load_shares, self.most_mw)
+
+
+def _load_shares(dra: DraPerformance, reads: Series, years: list[SeasonYear], dispatched_hours: Ints) -> Floats:
+    """Returns a site's usual load at each time of day, as a share of that at the times of its dispatches, in tenths.
+
+    A site is taken to shed the same part of its load at any hour. The share is at most 1, and is 1 where it is unknown.
+    """
+    if not years:
+        return np.ones(TIMES_OF_DAY)
+    hours, at = years[0].hours, times_of_day(dispatched_hours)
+    load_mw = every_slot_mw(reads, hours[0] * clock.SLOTS_PER_HOUR, (hours[-1] + 1) * clock.SLOTS_PER_HOUR)
+    load_mw = load_mw.reshape(len(hours), -1).mean(axis=1)
+    is_usual = ~np.isnan(load_mw) & ~np.isin(hours, dispatched_hours)
+    export_mw = dra.net_supply_mw[np.isin(dra.slots // clock.SLOTS_PER_HOUR, dispatched_hours)].max(initial=0)
+    usual_mw = bin_means(times_of_day(hours[is_usual]), load_mw[is_usual], TIMES_OF_DAY).clip(min=0) + export_mw
+    if not len(dispatched_mw := usual_mw[at][usual_mw[at] > 0]):
+        return np.ones(TIMES_OF_DAY)
+    shares: Floats = np.fmin((usual_mw / dispatched_mw.mean()).round(1), 1)
+    shares[at] = 1  # there it has shown what it gives
+    return shares
 
 
 def active_ideas(season: ComingSeason) -> Iterator[Idea]:
@@ -83,8 +113,8 @@ def active_ideas(season: ComingSeason) -> Iterator[Idea]:
 def _standing_offer(season: ComingSeason, drr_id: str, sites: list[_Site]) -> Iterator[Idea]:
     """Yields the multiple of the sites' mean delivery that gains most, held in each hour to what they could give."""
     expected_mw = np.sum([site.expected_mw() for site in sites], axis=0).clip(min=0)
-    ceiling_mw = np.sum([np.fmin(site.most_mw, site.mcap_mw) for site in sites], axis=0)
-    if not expected_mw.any():
+    ceiling_mw = sum((site.ceiling_mw() for site in sites if not site.is_idle), np.zeros(TIMES_OF_DAY))
+    if not np.minimum(expected_mw, ceiling_mw).any():
         return
     reaches, tried = [drr_id, *(site.asset_id for site in sites)], list[tuple[float, Floats, Changes]]()
     for multiple in OFFER_MULTIPLES:
@@ -97,8 +127,8 @@ def _standing_offer(season: ComingSeason, drr_id: str, sites: list[_Site]) -> It
     weekday_mw, weekend_mw = offers_mw.reshape(len(DAY_TYPES), HOURS_IN_PROFILE)
     text = (
         f"From {season.first_day} to {season.when.last_day}, offer {_range(weekday_mw)} on weekdays and "
-        f"{_range(weekend_mw)} on other days, in place of hourly offers. No hour's offer is above what its sites have "
-        f"shown, or above their metered load at that hour."
+        f"{_range(weekend_mw)} on other days, hour by hour as its rows give, in place of hourly offers. None is above "
+        "the sum of its sites' best recent hours, and it is lower at times when their load is."
     )
     if (ratio := offers_mw.sum() / expected_mw.sum()) > 1.01:
         text += (
@@ -185,7 +215,10 @@ def _site_ideas(season: ComingSeason, drr_id: str, sites: list[_Site]) -> Iterat
 
         target_mw, why = site.good_mw, "which is its mean in the better half of the hours in which it has responded"
         if site in idle and site.good_mw <= IDLE_SHARE_OF_MCAP * site.size_mw + SMALLEST_SHOWN_MW:
-            target_mw, why = min(share_mw, _load_mw(site)), f"which its load allows and {drr_id} lacks"
+            target_mw, why = (
+                min(share_mw, _load_mw(site)),
+                f"which is within its load, and would make up for what {drr_id} fails to deliver",
+            )
         target_mw = round(target_mw, KW_DECIMALS)
         text = f"{record} This is the gain if it gives at least {mw(target_mw)} in each dispatch of {season}, {why}."
         if not target_mw:

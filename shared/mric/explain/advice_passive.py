@@ -14,7 +14,7 @@ from mric.explain.model import MRI_PAPER, PASSIVE_MEMO, mw
 from mric.files.records import Record
 from mric.passive import dg, ee
 from mric.passive.steps import dg_outputs, holdings
-from mric.registry.hour_steps import dg_hours, system_load
+from mric.registry.hour_steps import dg_hours, study_look_back, system_load
 from mric.registry.membership import sector_and_end_use
 from mric.registry.read_steps import dg_validated
 from mric.scenarios.action_rows import new_ids
@@ -29,6 +29,7 @@ MOST_ASSETS_TRIED = 5
 
 def passive_ideas(season: ComingSeason) -> Iterator[Idea]:
     yield from _measure_ideas(season)
+    yield from _idle_assets(season)
     # Neither the sun nor a battery can keep it up. An asset without a read in the top hours has no DCap to raise.
     assets = [
         (shown.dcap_mw - shown.mcap_mw, asset.asset_id, shown.mcap_mw)
@@ -38,6 +39,18 @@ def passive_ideas(season: ComingSeason) -> Iterator[Idea]:
     for lacking_mw, asset_id, mcap_mw in sorted(assets)[:MOST_ASSETS_TRIED]:
         if lacking_mw < 0:
             yield _running_in_top_hours(season, asset_id, mcap_mw)
+
+
+def _idle_assets(season: ComingSeason) -> Iterator[Idea]:
+    """Yields each asset that has shown no output, though it was in the resource before the look-back's last season."""
+    began = study_look_back(season.context, season.name)[-1].first_day
+    text = (
+        f"Its meter shows no output in {season.name}, so it earns nothing, and nothing tells what mending would gain."
+    )
+    for asset, output in dg_outputs(season.context, "resource_id", season.resource_id).items():
+        if asset.first_day <= began and not output.by_season[season.name].mcap_mw:
+            title, source = f"Mend {asset.asset_id}, which delivers nothing", f"{PASSIVE_MEMO}, section 4.4"
+            yield Idea("mend_site", asset.asset_id, title, text, source, {}, is_of_idle_site=True)
 
 
 def _measure_ideas(season: ComingSeason) -> Iterator[Idea]:

@@ -23,7 +23,7 @@ class Idea:
     source: str
     changes: Changes
     reaches: Collection[str] = ()  # the DRRs and assets whose records it changes
-    is_always_shown: bool = False
+    is_of_idle_site: bool = False  # such a site is named, whatever the gain
 
 
 class ComingSeason:

@@ -187,6 +187,8 @@ class Advice:
     items: list[AdviceItem]
     notes: list[str]  # what the gains assume
     as_of: str  # the date of next year's accreditation
+    unchanged_mw: dict[str, float | None]  # by season: next year's MRIC if nothing is changed
+    idle_sites: dict[str, list[str]]  # the seasons in which each delivers nothing
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from fastapi.responses import HTMLResponse
 from mric.common.faults import BadInput
 from mric.explain.markup import POLICY
 from mric.explain.obligation import Obligations, Question, obligations, resources_to_advise
-from mric.explain.obligation_pages import ONE_PAGE_FILE, one_page
+from mric.explain.one_page import ONE_PAGE_FILE, one_page
 from mric.registry.membership_steps import NotFound
 from mric_services.gateway.access import ThisCaller, costly
 from mric_services.gateway.auth.caller import Caller
