@@ -36,6 +36,23 @@ def with_reads(usual_mw, hours, mw):
 
 
 @pytest.mark.parametrize(
+    ("usual_mw", "rating"),
+    [
+        (2 * SUN, FUEL_CELL),
+        (SUN + 0.0001, FUEL_CELL),
+        (SUN + 0.0001, Rating("steady", 1)),
+        (np.where(HOURS % 24 < 6, 0.1, OFFICE), SITE),
+    ],
+)
+def test_small_reads_in_a_wrong_unit_go_with_the_large_and_sound_days_stay(usual_mw, rating):
+    is_in_kw = HOURS < 24 * 36
+
+    found = left_out(np.where(is_in_kw, 1000, 1) * usual_mw, rating)
+
+    assert found == HOURS[is_in_kw & (usual_mw > 0)].tolist()
+
+
+@pytest.mark.parametrize(
     ("hourly_mw", "rating"),
     [
         pytest.param(OFFICE, SITE, id="an office"),

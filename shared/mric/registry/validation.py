@@ -32,6 +32,8 @@ HELD_SLOTS = 2 * clock.SLOTS_PER_HOUR
 FEWEST_DAYS = 3
 DAYS_THAT_SHOW_A_PEAK = 5
 WRONG_UNIT_LEVEL_MULTIPLE, WRONG_UNIT_LOWEST_MULTIPLE = 200, 30
+OFTEN_SHARE = 1 / 8
+CONVERTED_PEAK_MULTIPLE = 2 / 1000  # twice the peak that reads in kW would have in MW
 
 _INTERVALS_AN_HOUR = (1, 2, 4, 12)  # a code in a column of energy is multiplied by these
 _FULL_REGISTERS = frozenset(str(2**bits - less) for bits in (15, 16, 23, 24, 31, 32) for less in (0, 1))
@@ -192,6 +194,17 @@ def _dg_outside(days: Ints, mw: Floats, rating: Rating) -> Bools:
     return is_outside
 
 
+def _in_the_same_unit(days: Ints, mw: Floats, is_outside: Bools, rating: Rating) -> Bools:
+    """Marks all the reads that are in the wrong unit of those outside, though some are small enough to be possible.
+
+    A generator's output passes through every size at dawn or as it starts, so the rest of such a day goes too.
+    """
+    sizes_mw, is_wrong = np.abs(mw), is_outside
+    if not rating.highest_mw:
+        is_wrong = is_outside | (sizes_mw > CONVERTED_PEAK_MULTIPLE * np.quantile(sizes_mw[is_outside], 0.99))
+    return is_wrong if rating.kind == LOAD else np.isin(days, days[is_wrong]) & (sizes_mw > 0)
+
+
 @dataclass(frozen=True)
 class Validated:
     """This is an asset's reads, split into those that count and those that are impossible."""
@@ -210,7 +223,13 @@ def validate(reads: Series, rating: Rating) -> Validated:
         is_code |= are_error_codes(np.where(is_outside, 0, mw), rating)  # a higher spike may have hidden some
         is_repeated = len(group_starts(days[is_outside])) >= FEWEST_DAYS
         is_most = 2 * count > (np.count_nonzero(mw) if is_repeated else len(mw))
-        is_misstated = bool(is_most and np.median(np.abs(mw[is_outside])) > (rating.highest_mw or LARGEST_UNRATED_MW))
+        typical_mw = np.median(np.abs(mw[is_outside]))
+        is_misstated = bool(is_most and typical_mw > (rating.highest_mw or LARGEST_UNRATED_MW))
+        # An array with a noisy meter is dark for most of its reads, in any unit.
+        is_often = is_repeated and count > OFTEN_SHARE * np.count_nonzero(mw)
+        unit_mw = WRONG_UNIT_LOWEST_MULTIPLE * rating.highest_mw if rating.highest_mw else LARGEST_UNRATED_MW
+        if is_misstated or (is_often and typical_mw > unit_mw):
+            is_outside = _in_the_same_unit(days, mw, is_outside, rating)
     return Validated(reads.where(~(is_code | is_outside)), reads.where(is_code | is_outside), is_misstated)
 
 

@@ -41,7 +41,7 @@ const ITEMS = [
 ];
 const EXPOSURE = [
   ...[withOwner(column.resource()), column.named("season", "Season"), column.text("plan", "Plan"), column.amount("cso_mw", "CSO", "MW")],
-  ...[column.money("base_payment", "Base"), column.money("expected_payment", "Expected"), column.money("tail_payment", "A bad year")],
+  ...[column.money("base_payment", "Base"), { ...column.money("expected_payment", "Expected"), isMain: true }, column.money("tail_payment", "A bad year")],
   ...[column.money("worst_payment", "At the stop-loss"), column.amount("break_even_hours", "Break-even", "hours", 1), column.remarks()],
 ];
 
@@ -102,7 +102,7 @@ function build(view) {
   const headline = new Panel(view, { tables: TABLES, load, draw: drawHeadline, empty: nothing }, h("div.controls", months.element, participants.element), tiles);
 
   const listing = (title, about, columns, rowsOf, chart) => {
-    const table = new Table(title, columns);
+    const table = new Table(title, columns, { pageRows: 20 });
     const loadRows = async () => {
       const shown = await load();
       return { rows: await rowsOf(shown), subjects: columns === EXPOSURE ? [shown.whose] : [shown.month, shown.whose] };
