@@ -139,3 +139,20 @@ def test_past_solar_grows_from_nothing_in_2012():
 
     assert pv_sizes_mw({2022: 3000}, start_of_2018) == pytest.approx([1500], rel=1e-3)
     assert pv_sizes_mw({}, start_of_2018) == [0]
+
+
+def test_the_evening_before_a_year_in_utc_is_no_weather_year():
+    """EIA's years begin at 18:00 on 31 December. As a December of its own, that would halve December's risk."""
+    starts = pd.date_range("2021-12-31 23:00", "2022-12-31 22:00", freq="h", tz="UTC")
+    is_short = (starts == "2022-12-15 22:00Z") * 1
+    case = mric.Case(
+        as_of="2026-05-01",
+        calibrate=False,
+        units=pd.DataFrame([{"unit_id": "G", "kind": "perfect", "capacity_mw": 100}]),
+        study_load=pd.DataFrame({"zone": "system", "interval_start": starts, "load_mw": 90 + 20 * is_short}),
+    )
+
+    results = case.accredit()
+
+    assert results["adequacy"].eue_mwh.tolist() == [0, 10]
+    assert results.warnings.message.str.contains("2021-12 has 6 hours.*left out").any()

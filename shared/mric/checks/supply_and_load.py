@@ -14,6 +14,7 @@ from mric.common.calendar import SEASONS, in_season, season_years
 from mric.common.faults import Fault, counted, quote
 from mric.graph.step import StepContext
 from mric.registry.hour_steps import study_hours
+from mric.registry.hours import are_spilled
 from mric.registry.load_validation import LEAST_SYSTEM_LOAD_MW
 from mric.registry.membership import own_class, unit_class
 from mric.study import HOW_TO_GET_A_SYSTEM
@@ -81,8 +82,9 @@ def zones_without_a_season(context: StepContext) -> Iterator[Fault]:
 
 
 def partial_study_months(context: StepContext) -> Iterator[Fault]:
-    """A few stray hours, as where years were cut in UTC, count as one more weather year and dilute their month."""
+    """A part of a month counts as one more weather year, and dilutes that month, unless it is left out."""
     for zone, hours in list(_zone_hours(context).items())[:1]:
+        is_spilled = are_spilled(hours)
         months = clock.month_numbers(clock.local_days(hours))
         starts = group_starts(months)
         months, counts = months[starts], np.diff(starts, append=len(hours))
@@ -90,9 +92,11 @@ def partial_study_months(context: StepContext) -> Iterator[Fault]:
             most = int(counts[months % 12 == month % 12].max())
             if count < most * PARTIAL_MONTH_SHARE:
                 name = str(np.datetime64(month, "M"))
-                message = (
-                    f"{name} has {counted(count, 'hour')}, and that month of another year has {most:,}; "
-                    "it counts as a whole weather year, and so lowers the month's weight"
+                effect = "it counts as a whole weather year, and so lowers the month's weight"
+                message = f"{name} has {counted(count, 'hour')}, and that month of another year has {most:,}; " + (
+                    "it is taken for the start of a year that was cut in UTC, and left out"
+                    if is_spilled[start]
+                    else effect
                 )
                 yield on_interval(STUDY_LOAD, (zone,), hours[start], "interval_start", message, name)
 

@@ -17,6 +17,8 @@ from mric.tables.accreditation import STUDY_LOAD
 from mric.tables.schema import INTERVAL_START, ResultRow
 
 TOP_HOURS = 500
+MOST_SPILLED_HOURS = 6  # the hour that ends at midnight in UTC begins at 18:00 in winter
+HALF_MONTH_HOURS = 15 * 24
 SUNLIT_SHARE = 0.1  # of PV's MCap
 
 
@@ -146,6 +148,20 @@ class StudyHours:
         return float(self.forecast["peak_mw"]) if self.forecast else unless_moved_mw
 
 
+def are_spilled(hours: Ints) -> Bools:
+    """Marks the evening with which a year that was cut in UTC begins, where other years have most of that month (ours).
+
+    It would otherwise count as one more weather year of its month, and so dilute the others.
+    """
+    if not len(hours):
+        return np.zeros(0, bool)
+    months = clock.month_numbers(clock.local_days(hours))
+    starts = group_starts(months)
+    months, counts = months[starts], np.diff(starts, append=len(hours))
+    ends_month = clock.month_numbers(clock.local_days(hours[starts] + MOST_SPILLED_HOURS)) > months
+    return np.repeat(ends_month & np.isin(months % 12, months[counts > HALF_MONTH_HOURS] % 12), counts)
+
+
 def pick_study_hours(zones: Mapping[str, Series], season: str) -> StudyHours:
     """Returns the season's hours that have a possible load. Raises BadInput if a zone has some of them and not all."""
     zones = {zone: load.where(calendar.in_season(clock.local_days(load.times), season)) for zone, load in zones.items()}
@@ -155,8 +171,9 @@ def pick_study_hours(zones: Mapping[str, Series], season: str) -> StudyHours:
     if gaps := {zone: np.setdiff1d(hours, load.times) for zone, load in zones.items() if len(load) < len(hours)}:
         raise BadInput(*(gap_fault(STUDY_LOAD.name, "zone", zone, gap, need) for zone, gap in gaps.items()))
     load_mw = sum((load.values for load in zones.values()), np.zeros(len(hours)))
-    is_out = are_impossible_in_a_study(hours, load_mw)
-    return StudyHours(hours[~is_out], load_mw[~is_out], hours[is_out])
+    is_impossible = are_impossible_in_a_study(hours, load_mw)
+    is_kept = ~is_impossible & ~are_spilled(hours)
+    return StudyHours(hours[is_kept], load_mw[is_kept], hours[is_impossible])
 
 
 def gap_fault(table: str, noun: str, key: str, hours: Ints, need: str) -> Fault:
