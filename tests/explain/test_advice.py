@@ -3,12 +3,12 @@
 import random
 import re
 from datetime import date, datetime, timedelta
-from statistics import mean
 
 import pytest
 
 from mric.accreditation.steps import accreditation
 from mric.explain.advice import advise
+from mric.scenarios.next_year import load_scale
 from mric.scenarios.what_if import what_if
 from tests.support.cases import AS_OF, series, write_case
 from tests.support.explained_cases import (
@@ -138,15 +138,16 @@ def test_doing_as_an_item_says_gives_its_gain_in_next_years_accreditation(tmp_pa
         assert sum(each.gain_mw for each in what_if(today, item.changes).moved) == item.gain_mw
 
 
-def test_the_repeated_load_is_brought_to_the_look_backs_mean(tmp_path):
-    portfolio = Portfolio(0)
-    peaks = [
-        mean(sorted(mw for at, mw in portfolio.load.items() if at.year == year)[-10:]) for year in range(2023, 2026)
-    ]
+@pytest.mark.parametrize("last_year_mw", [-300, 0, 300])
+@pytest.mark.parametrize("seed", range(3))
+def test_however_hard_last_summer_was_the_next_has_three_of_ten_sample_weekdays(tmp_path, seed, last_year_mw):
+    portfolio = Portfolio(seed)
+    portfolio.load = {time: mw + last_year_mw * (time.year == 2025) for time, mw in portfolio.load.items()}
 
-    assert (
-        f"× {round(mean(peaks) / peaks[-1], 3):g} in summer" in advise(portfolio.context(tmp_path, AS_OF), "R").notes[1]
-    )
+    portfolio.repeat_last_year(load_scale(portfolio.context(tmp_path, AS_OF), "summer"))
+
+    weekdays = [time for time in portfolio.load if time.year > 2023 and time.weekday() < 5]
+    assert [time.year for time in sorted(weekdays, key=portfolio.load.get)[-10:]].count(2026) == 3
 
 
 def test_a_standing_offer_is_the_same_part_of_each_hours_load(tmp_path):

@@ -35,7 +35,8 @@ _REPEAT = (
 )
 _ACTIVE = (
     "Each DRR is dispatched at the same times, for the same share of its offer, and each site delivers what it did. "
-    "The look-back's oldest year drops out."
+    "The look-back's oldest year drops out. A better offer or delivery counts only on sample days that are still to "
+    "come, so it gains more in a hard season, and more again in later years."
 )
 _ESTIMATES = "A unit's gains are estimates. Re-simulate an item's what-if for the figure itself."
 
@@ -72,8 +73,8 @@ def advise(context: StepContext, resource_id: str, participant_id: str | None = 
 def _sample_days_sentence(season: ComingSeason) -> str:
     days = [each.day for of_type in season.next_year.value(sample_days, season.name).values() for each in of_type]
     return (
-        f"Of its {len(days):,} sample days, {sum(day >= season.first_day for day in days):,} are taken to be still to "
-        "come. A better offer or delivery counts on those alone, so it gains more in a hard season, and later on."
+        f"From today, {season} is taken to have {sum(day >= season.first_day for day in days):,} of its {len(days):,} "
+        "sample days."
     )
 
 

@@ -50,7 +50,7 @@ def net_chart(advice: ResultRow, curve: Sequence[ResultRow]) -> str:
     parts += [_text(x(size), _BOTTOM + 13, f"{size:,g}") for size in _ticks(0, most_mw) if size <= most_mw]
     if (limit := -advice["loss_limit"]) and limit >= levels[0]:
         parts.append(_line([(_LEFT, y(limit)), (_RIGHT, y(limit))], _GREY, 'stroke-dasharray="4 3"'))
-        parts.append(_text(_LEFT + 3, y(limit) - 3, "Limit on loss", "start"))
+        parts.append(_text(_LEFT + 3, y(limit) + 11, "Limit on loss", "start"))
     for at, (name, (label, color)) in enumerate(LINES.items()):
         parts.append(_line([(x(row["cso_mw"]), y(row[name])) for row in curve], color, 'stroke-width="2"'))
         parts.append(f'<circle cx="{x(advice["cso_mw"]):.1f}" cy="{y(advice[name]):.1f}" r="4" fill="{color}"/>')

@@ -28,13 +28,13 @@ NET_LEGEND = (
 
 STYLE = (
     "@page{size:letter;margin:11mm}body{font:12px/1.35 system-ui,sans-serif;color:#1a1a1a;"
-    "max-width:186mm;margin:2em auto}"
-    "@media screen{body{padding:0 1em}}@media print{body{margin:0 auto}}"
+    "max-width:186mm;margin:2em auto;overflow-wrap:break-word}"
+    "@media screen{body{padding:0 1em}}@media print{body{margin:0 auto;zoom:.92}}"
     "h1{font-size:20px;margin:0}h2{font-size:14px;margin:.9em 0 .25em}p,ol,ul{margin:.3em 0}ol,ul{padding-left:1.5em}"
     "table{border-collapse:collapse;width:100%}th,td{padding:.15em .5em;border-bottom:1px solid #ddd;text-align:right}"
     "th:first-child,td:first-child{text-align:left;width:28%;max-width:0;white-space:nowrap;overflow:hidden;"
     "text-overflow:ellipsis}th,footer,small{color:#555}th{font-size:10px}"
-    ".row{display:flex;flex-wrap:wrap;gap:8px;margin:.5em 0}.row svg{flex:1 1 300px;max-width:420px}"
+    ".row{display:flex;flex-wrap:wrap;gap:8px;margin:.5em 0}.row svg{flex:1 1 300px;max-width:348px}"
     ".row div{flex:1 1 120px;border:1px solid #ccc;border-radius:6px;padding:.5em .7em}"
     ".row b{display:block;font-size:19px}footer{font-size:10px;margin-top:1em}.lead{font-size:15px;margin:.5em 0}"
 )

@@ -142,11 +142,10 @@ def _sites(portfolio: _Portfolio, sites: Sequence[Site], idle: Mapping[str, list
     def remark(site: Site) -> str:
         if site.kind != ASSET:
             return ""
+        earns = bool(mric_mw) and total_mw(site) > WEAK_SHARE * total_mw(site, "mcap_mw") * mric_mw / mcap_mw
         if seasons := idle.get(site.id):
-            return "delivers nothing" + f" in {seasons[0]}" * (len(seasons) < len(SEASONS))
-        if not mric_mw or total_mw(site) > WEAK_SHARE * total_mw(site, "mcap_mw") * mric_mw / mcap_mw:
-            return ""
-        return "earns little for its size" if total_mw(site) else "earns nothing"
+            return "now " * earns + "delivers nothing" + f" in {seasons[0]}" * (len(seasons) < len(SEASONS))
+        return "" if earns or not mric_mw else "earns little for its size" if total_mw(site) else "earns nothing"
 
     def weakness(site: Site) -> tuple[bool, float]:
         return site.id not in idle and total_mw(site) > 0, total_mw(site) - total_mw(site, "mcap_mw")

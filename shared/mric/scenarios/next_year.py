@@ -27,8 +27,8 @@ from mric.active.steps import (
 )
 from mric.active.times_of_day import TIMES_OF_DAY, times_of_day
 from mric.common import clock
-from mric.common.arrays import Floats, Ints, bin_means, group_starts, look_up, nan_to_zero
-from mric.common.calendar import DAY_TYPES, SEASONS, SeasonYear, in_season, in_season_years
+from mric.common.arrays import Floats, Ints, bin_means, look_up, nan_to_zero
+from mric.common.calendar import DAY_TYPES, SEASONS, WEEKDAY, SeasonYear, in_season, in_season_years
 from mric.files.series import Series
 from mric.graph.overlay import Overlay
 from mric.graph.step import R, Step, StepContext, T
@@ -37,6 +37,7 @@ from mric.passive.dg import PV, DgOutput, DgTotals
 from mric.passive.steps import dg_output, dg_shape, dg_totals, holdings, members_of
 from mric.passive.technology import Member
 from mric.registry.hour_steps import dg_hours, look_back_load, sample_days, study_look_back
+from mric.registry.hours import pick_sample_days
 from mric.registry.membership import positions_in_force
 from mric.registry.membership_steps import Viewer, dg_asset_on, dg_assets_with, drr_on, drrs_of, participant_of
 from mric.scenarios import rivals
@@ -47,7 +48,6 @@ from mric.tables.registry import METER_READS, SYSTEM_LOAD, DgAsset, Dra, Drr, Re
 from mric.tables.schema import SeriesTable
 
 REPEAT_DAYS = 364  # so that each day keeps its day of the week
-HIGHEST_DAYS = 10  # by which a season's load is measured
 
 _OF_THE_RESOURCE = (donor_shapes, drr_profile, dg_totals, dg_shape, holdings, class_credit, accreditation)
 _OF_AN_ID = (dra_performance, drr_delivery, drr_days, dg_output)
@@ -77,17 +77,25 @@ def moved_on(times: Ints, days: int, steps_an_hour: int = 1) -> Ints:
 
 
 def load_scale(context: StepContext, season: str) -> float:
-    """Returns the factor that brings the ten highest days of the season that repeats to the look-back's mean.
+    """Returns a factor on the load that repeats, with which the coming season has its even share of sample weekdays.
 
     Without it, a mild year's repeat would have no sample day, and a severe one's would have too many.
     """
-    years, peaks_mw = study_look_back(context, season), {}
-    load = look_back_load(context, years)
-    for when in years:
-        if len(own := load.where(in_season_years(clock.local_days(load.times), [when]))):
-            daily_mw = np.maximum.reduceat(own.values, group_starts(clock.local_days(own.times)))
-            peaks_mw[when] = float(np.sort(daily_mw)[-HIGHEST_DAYS:].mean())
-    return round(sum(peaks_mw.values()) / len(peaks_mw) / last_mw, 3) if (last_mw := peaks_mw.get(years[-1])) else 1.0
+    years, count = study_look_back(context, season), context.study().weekday_sample_days
+    load, share = look_back_load(context, years), max(round(count / len(years)), 1)
+
+    def highest_mw(of_years: list[SeasonYear]) -> Floats:
+        own = load.where(in_season_years(clock.local_days(load.times), of_years))
+        peaks_mw = [each.peak_mw for each in pick_sample_days(own.times, own.values, WEEKDAY, count)]
+        return np.pad(np.sort(peaks_mw)[::-1], (0, count - len(peaks_mw)))
+
+    if share >= count or not (repeated_mw := highest_mw(years[-1:]))[share - 1]:
+        return 1.0
+    kept_mw = highest_mw(years[1:])
+    # Above the least, the last of its share is a sample day. Above the most, so is one more.
+    least = float(kept_mw[count - share] / repeated_mw[share - 1])
+    most = float(kept_mw[count - share - 1] / repeated_mw[share]) if repeated_mw[share] else np.inf
+    return 1.0 if not least or least < 1 < most else round(min((least + most) / 2, least * 1.01), 4)
 
 
 class NextYearContext(Overlay):
