@@ -173,6 +173,15 @@ def test_a_standing_offer_does_not_count_on_a_site_that_has_stopped_delivering(t
     assert advice.idle_sites == {"GONE": ["summer"]}
 
 
+def test_offers_that_no_standing_offer_beats_are_said_to_be_so(tmp_path):
+    offers = [line for day in (ONE, TWO) for line in series("D", f"{day}T15:00", [6] * 3)]
+
+    advice = advise(context_of(write_case(tmp_path, **example_1() | {"offers": offers})), "R")
+
+    assert "standing_offer" not in {item.name for item in advice.items}
+    assert "In summer, keep the present offers of D." in " ".join(advice.notes)
+
+
 def test_a_generator_that_delivers_nothing_is_named_unless_it_is_new(tmp_path):
     tables = passive_examples()
     tables["dg_assets"] += ["DARK,2020-01-01,DG,fuel_cell", "NEW,2026-04-01,DG,fuel_cell"]

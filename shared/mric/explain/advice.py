@@ -38,6 +38,10 @@ _ACTIVE = (
     "The look-back's oldest year drops out. A better offer or delivery counts only on sample days that are still to "
     "come, so it gains more in a hard season, and more again in later years."
 )
+_OFFERS_STAND = (
+    "In {season}, keep the present offers of {drrs}. They earn as much as the best standing offer that the sites could "
+    "deliver."
+)
 _ESTIMATES = "A unit's gains are estimates. Re-simulate an item's what-if for the figure itself."
 
 
@@ -64,7 +68,10 @@ def advise(context: StepContext, resource_id: str, participant_id: str | None = 
             ideas = [*passive_ideas(season)]
         for asset_id in (idea.subject for idea in ideas if idea.is_of_idle_site):
             idle_sites.setdefault(asset_id, []).append(season.name)
-        items += filter(None, (_tried(season, idea, isinstance(subject, Unit)) for idea in ideas))
+        tried = [(idea, _tried(season, idea, isinstance(subject, Unit))) for idea in ideas]
+        items += (item for _, item in tried if item)
+        if as_good := [idea.subject for idea, item in tried if idea.name == "standing_offer" and not item]:
+            notes.append(_OFFERS_STAND.format(season=season.name, drrs=", ".join(as_good)))
     items.sort(key=lambda item: -item.gain_mw)
     unchanged_mw = {season.name: season.mric_mw for season in seasons}
     return Advice(resource_id, LAST_MRI_HOURS, items, notes, as_of, unchanged_mw, idle_sites)
