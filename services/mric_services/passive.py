@@ -10,9 +10,9 @@ from mric_services.worker.turns import RecomputePlan
 SERVICE = Service(
     name="passive",
     plans=(
-        RecomputePlan((holdings, ee_shape, asset_capability), upstream=(dg_output,)),
+        RecomputePlan((holdings, ee_shape), upstream=(dg_output,)),
         # Each DG asset moves its whole class, and each simulation moves every share. No preview waits for those.
-        RecomputePlan((dg_totals, dg_shape), upstream=(dg_output,), debounced=True),
+        RecomputePlan((dg_totals, dg_shape, asset_capability), upstream=(dg_output,), debounced=True),
         RecomputePlan(
             (resource_shares, asset_share, resource_measures, measure_shares),
             upstream=(dra_summary, asset_capability, dg_shape, simulation, class_credit, accreditation),

@@ -19,6 +19,7 @@ from mric.graph.source import LENT_SERIES, SourceContext
 from mric.graph.step import Node, R, Step, T, TracedContext
 from mric.pipeline import STEP_OF_TABLE, STEPS
 from mric.study import Study
+from mric.tables.catalog import INPUT_TABLES
 from mric.tables.schema import KEY_SEPARATOR, ResultRow, ResultTable, RowTable, SeriesTable
 from mric_services.store.encoding import periods_of_days, read_row, read_study, unpack_series
 from mric_services.store.ingest import Rejection, applied_offsets
@@ -29,6 +30,12 @@ MOST_KEPT_VALUES = 50_000
 MOST_KEPT_SERIES = 32
 MANY_PERIODS = 200
 PAGE_VALUES = 100
+
+_VERSIONS = "versions"
+_WHOLE_INPUTS = [
+    dependency_keys.STUDY,
+    *(dependency_keys.table_rows(table) for table in INPUT_TABLES.values() if isinstance(table, RowTable)),
+]
 
 
 class NotYet(Exception):
@@ -47,6 +54,8 @@ class RedisContext(SourceContext):
         self.faults_set_aside: list[Fault] = []
         self.check_is_wanted: Callable[[], None] = lambda: None  # it may raise, to end work that nobody waits for
         self._checked: dict[object, Any] = {}
+        self._versions: dict[str, bytes | None] = {}  # of the study and the listings that are kept
+        self._study: Study | None = None
         self._listings: dict[RowTable, tuple[Listing[Any], float]] = {}
         self._values: dict[str, tuple[bytes | None, Any]] = {}
         self._series: dict[tuple[str, float], tuple[bytes | None, Series]] = {}
@@ -63,10 +72,17 @@ class RedisContext(SourceContext):
     def own_study(self) -> Study | None:
         self.check_is_wanted()
         self._record_read(name := dependency_keys.STUDY)
-        if name not in self._checked:
-            self._checked[name] = stored_study(self.view)
-        study: Study | None = self._checked[name]
-        return study
+        if self._has_changed(name):
+            self._study = stored_study(self.view)
+            self._versions[name] = self._checked[_VERSIONS][name]
+        return self._study
+
+    def _has_changed(self, name: str) -> bool:
+        """Returns whether the study or a table must be read again. One call to Redis answers for them all."""
+        if _VERSIONS not in self._checked:
+            versions = self.view.redis.hmget(self.view.key(Key.CHANGED), _WHOLE_INPUTS)
+            self._checked[_VERSIONS] = dict(zip(_WHOLE_INPUTS, versions, strict=True))
+        return name not in self._versions or bool(self._versions[name] != self._checked[_VERSIONS][name])
 
     def _without_study(self) -> Exception:
         return NotYet()
@@ -144,14 +160,14 @@ class RedisContext(SourceContext):
         """Returns a copy of the table, brought up to date with the rows that have changed since it was last used."""
         table = row_type.table
         listing, seen = self._listings.get(table) or (Listing(), 0.0)
-        if table not in self._checked:
-            redis, name = self.view.redis, dependency_keys.table_rows(table)
+        if self._has_changed(name := dependency_keys.table_rows(table)):
+            redis = self.view.redis
             if log := redis.zrangebyscore(self.view.key(Key.ROW_LOG + name), f"({seen}", "+inf", withscores=True):
                 keys = [key for key, _ in log]
                 for key, stored in zip(keys, redis.hmget(self.view.key(name), keys), strict=True):
                     listing.put(key.decode(), read_row(table, stored) if stored else None)
                 seen = log[-1][1]
-            self._listings[table], self._checked[table] = (listing, seen), True
+            self._listings[table], self._versions[name] = (listing, seen), self._checked[_VERSIONS][name]
         return listing
 
 

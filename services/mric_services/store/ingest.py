@@ -39,7 +39,7 @@ from mric_services.store.view import View
 BATCH_RECORDS = 2000
 BULK_BATCH_RECORDS = 200  # a batch of this many shows that history is being loaded
 LOADING_LASTS_S = 0.25
-QUIET_AFTER_MS = 500
+QUIET_AFTER_MS = 500, 2000  # after one change, and after a stream of them
 FOLD_AT_BYTES = 4096  # of a period: about 60 additions beside a day's reads
 QUOTED_BYTES = 2000
 ESTIMATE_SETBACK = 2**61  # off its stamp, so that within a revision an estimate ranks below every other record
@@ -270,7 +270,7 @@ class Ingest:
     def _write(self, batch: Batch, moves: list[tuple[Partition, bytes, int, int]]) -> bool:
         additions, ended = batch.take_additions()
         writes, changed = batch.changes(stored_at(self._view, batch.places()))
-        arguments: list[Any] = [self._service, QUIET_AFTER_MS, len(moves)]
+        arguments: list[Any] = [self._service, time.time_ns() // 10**6, *QUIET_AFTER_MS, len(moves)]
         for partition, before, offset, time_ms in moves:
             arguments += _field(partition), before, f"{offset} {time_ms}"
         arguments += len(writes), *chain(*writes)

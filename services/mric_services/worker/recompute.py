@@ -72,6 +72,8 @@ class RecomputeLoop:
                     with self._throttle.timing(turn.step):
                         self._take_turn(turn, holder)
                     wait(0)
+                elif self._plan.debounced and self._throttle.is_holding_back:
+                    self._lease.cancel_token.sleep(2 * PAUSE_S)  # to answer each signal would slow its preview
                 else:
                     wait(IDLE_S if holder and not self._throttle.is_holding_back else PAUSE_S)
 

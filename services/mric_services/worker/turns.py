@@ -18,8 +18,9 @@ REST_PER_SECOND_OF_WORK = 30
 LONGEST_REST_S = 30.0
 MOST_QUEUED_BATCHES = 50
 
-LONGEST_DEBOUNCE_S = 5.0
-STINT_S = 0.5  # what a debounced plan may work for, each time that it has waited so long
+DEBOUNCE_S = 5.0  # of a steady feed
+DEBOUNCE_PER_SECOND_OF_WORK = 10
+STINT_S = 1.5  # what a debounced plan may work for, each time that it has waited so long
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class RecomputePlan:
     """A plan lists steps that share a thread, in order.
 
     `upstream` lists steps of other plans whose work would soon put these out of date. A plan that is `debounced` waits
-    until those are done and the input is quiet, but no longer than LONGEST_DEBOUNCE_S. Any other is on the way from a
-    change to its preview, and takes short turns.
+    until those are done and the input is quiet, but for a stint now and then. Any other is on the way from a change to
+    its preview, and takes short turns.
     """
 
     steps: tuple[Step[Any], ...]
@@ -51,7 +52,7 @@ class Throttle:
         self._last_turn = dict.fromkeys(plan.steps, 0.0)
         self._urgent_turns = 0
         self._waiting_since: float | None = None
-        self._stint_ends = 0.0
+        self._stint_ends = self._stint_work_s = 0.0
         self.is_holding_back = False
 
     def next_turn(self) -> Turn | None:
@@ -84,8 +85,9 @@ class Throttle:
             self._waiting_since = None
             return False
         self._waiting_since = self._waiting_since or now
-        if now - self._waiting_since > LONGEST_DEBOUNCE_S:
-            self._stint_ends = now + STINT_S
+        rest_s = min(self._stint_work_s * DEBOUNCE_PER_SECOND_OF_WORK, LONGEST_REST_S)
+        if now - self._waiting_since > max(DEBOUNCE_S, rest_s):
+            self._stint_ends, self._stint_work_s = now + STINT_S, 0.0
         return True
 
     @contextmanager
@@ -93,4 +95,5 @@ class Throttle:
         began = time.monotonic()
         yield
         now = self._last_turn[step] = time.monotonic()
+        self._stint_work_s += now - began if began < self._stint_ends else 0
         self._rests_until[step] = now + min((now - began) * REST_PER_SECOND_OF_WORK, LONGEST_REST_S)

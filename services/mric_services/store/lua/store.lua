@@ -1,7 +1,7 @@
 -- Stores a batch, makes the readers of the old values dirty, and moves the offsets on: all of it, or none.
 -- Returns the positions of the additions whose periods have grown long.
 -- Returns nil, having written nothing, if another worker got to the same offsets or values first.
-local service, stirred_ms = take(), take()
+local service, now_ms, shortest_quiet_ms, longest_quiet_ms = take(), take_count(), take_count(), take_count()
 
 local offsets = {}
 for i = 1, take_count() do
@@ -66,7 +66,10 @@ for _ = 1, take_count() do
   touch(take(), clock)
 end
 if write_count > 0 or next(to_wake) then
-  redis.call('SET', prefix .. STIRRED, '', 'PX', stirred_ms)
+  -- The longer that changes have been coming, the less a short pause says that they have ended.
+  local since_ms = tonumber(redis.call('GET', prefix .. STIRRED)) or now_ms
+  local quiet_ms = math.max(shortest_quiet_ms, math.min(now_ms - since_ms, longest_quiet_ms))
+  redis.call('SET', prefix .. STIRRED, since_ms, 'PX', quiet_ms)
   redis.call('HSET', prefix .. REVISED, '', clock)
 end
 for _ = 1, take_count() do
