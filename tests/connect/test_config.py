@@ -46,6 +46,7 @@ def read(tmp_path, monkeypatch):
         ('[[sink]]\nurl = "sqlite://"\ntables = ["offers"]', "tables: 'offers' is not a result table"),
         ('[[sink]]\nurl = "${WORD}"', "url: it is not a SQLAlchemy URL"),
         ('[[sink]]\nurl = "nope://me:${WORD}@127.0.0.1/x"', "url: its database has no driver here"),
+        ('[[sink]]\nurl = "postgresql://me:hunter@2@127.0.0.1/x"', "url: its password has an @"),
         ('[[sink]]\nurl = "sqlite:///${UNSET_HERE}"', "line 2, [[sink]] 1, url: the environment variable UNSET_HERE"),
         ('[[alert]]\nkind = "mric_drop"\nnotify = "nope://${WORD}"', "notify: Apprise cannot use it"),
         ('[[alert]]\nkind = "mric_drop"\nnotify = "json://127.0.0.1"\nshare = 10', "share: it should be less than"),
@@ -82,7 +83,11 @@ def test_a_secret_is_escaped_in_a_url_and_changes_no_identity(read, monkeypatch)
 @pytest.mark.parametrize(
     ("url", "bare", "secrets"),
     [
-        ("postgresql://me:a/b@host/db?sslpassword=c&sslmode=require", "postgresql://host/db", ["a/b", "c"]),
+        (
+            "postgresql://me:a/b@host/db?sslpassword=c&sslmode=require",
+            "postgresql://host/db",
+            ["a/b", "sslpassword=c&sslmode=require", "c"],
+        ),
         ("sftp://me:a@b@host:22/in/x@y", "sftp://host:22/in/x@y", ["a@b"]),
         ("sftp://host:22/in/x@y", "sftp://host:22/in/x@y", []),
         ("sftp://me@host/in", "sftp://host/in", []),
@@ -90,3 +95,20 @@ def test_a_secret_is_escaped_in_a_url_and_changes_no_identity(read, monkeypatch)
 )
 def test_a_url_is_shown_without_its_secrets(url, bare, secrets):
     assert (urls.bare(url), [*urls.secrets_in(url)]) == (bare, secrets)
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_hidden"),
+    [
+        ('url = "https://127.0.0.1/in?k=${WORD}"', True),
+        ('url = "https://127.0.0.1/${WORD}/in"', True),
+        ('url = "https://${WORD}@127.0.0.1/in"', True),
+        ('url = "https://127.0.0.1/in"\noptions = { headers = { X-Id = "Bearer ${WORD}" } }', True),
+        ('url = "file:///${WORD}"', False),
+        ('url = "/data/${WORD}"', False),
+    ],
+)
+def test_whatever_the_environment_gives_to_a_server_is_hidden_under_any_name(read, keys, is_hidden):
+    config = read(f'[[source]]\nkind = "folder"\n{keys}')
+
+    assert (urls.hide(SECRET, config.secrets) == "***") == is_hidden

@@ -92,3 +92,23 @@ def test_a_file_that_is_moved_undoes_no_correction_but_a_new_one_may(watch, tmp_
     (tmp_path / "2.csv").rename(tmp_path / "seen.csv")
 
     assert watched.after(10) == []
+
+
+def test_a_file_that_its_writer_still_has_open_waits_however_whole_it_looks(watch, tmp_path):
+    watched = watch()
+    with (tmp_path / "a.csv").open("w", buffering=1) as stream:
+        stream.write(START + "1\n")
+        assert watched.after(40) == []
+        stream.write("E,2025-07-14 17:00,2\n")
+
+    assert watched.after(6) == [1, 2]
+
+
+def test_a_file_that_is_never_closed_is_taken_in_the_end(watch, tmp_path):
+    watched = watch()
+    with (tmp_path / "a.csv").open("w", buffering=1) as stream:
+        stream.write(START + "1\n")
+        assert watched.after(6) == []
+        watched.now_s += folder.LONGEST_OPEN_S
+
+        assert watched.after(1) == [1]

@@ -1,6 +1,7 @@
 from mric.files.case import read_case
 from mric.graph.memory import MemoryContext
 from mric_services.connect import watches
+from mric_services.connect.alerts import message_bodies
 from mric_services.connect.sections import MricDrop, SilentAsset, UnderDelivery
 from tests.support.cases import seconds, series, write_case
 
@@ -89,3 +90,9 @@ def test_under_delivery_is_judged_only_on_measured_intervals_and_told_once(tmp_p
     ]
     assert told([with_reads(low, low, 6, True, NOW_S + 2 * 86_400), with_reads(low, low)]) == [[], []]
     assert told([with_reads(low, low, 6, True)]) != [[]]
+
+
+def test_events_share_a_message_only_as_far_as_the_service_takes_them():
+    events = ["aaaa", "bbbb", "c", "d", "e", "f" * 12]
+
+    assert [*message_bodies(events, 9, 2)] == ["aaaa\nbbbb", "c\nd", "e", "f" * 9]

@@ -221,5 +221,7 @@ def rejected(as_json: Annotated[bool, typer.Option("--json", help="One JSON obje
     for source in sources:
         for aside in source.set_aside:
             (say if as_json else typer.echo)(f"Set aside by {source.name}: {aside.item}: {aside.reason}")
-    if not records:
+        if more := source.set_aside_count - len(source.set_aside):
+            say(f"{source.name} has set aside {more:,} more, which are on the topic mric.rejected")
+    if not (records or any(source.set_aside for source in sources)):
         say("No record has been rejected")

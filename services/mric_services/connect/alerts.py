@@ -7,6 +7,7 @@ import asyncio
 import logging
 import re
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +32,8 @@ from mric_services.store.view import View, connect_redis, find_view, redis_error
 SUBJECTS, OUTBOX, HAS_LOOKED = "subject/", "outbox/", "has_looked"
 MOST_LINES = 50  # in one message
 PATIENCE_S = 600
+ANSWER_S = 30
+LONGEST_BACKLOG_S = 300
 MOST_LOOKING_SHARE = 0.05  # of its time
 LONGEST_PAUSE_S = 60
 TITLES = {
@@ -55,7 +58,21 @@ def _notifier(section: Alert) -> apprise.Apprise:
         raise BadKey("notify", "Apprise cannot use it; it must be a URL such as json://host/path or mailto://...")
     if len(notifier) > 1:
         raise BadKey("notify", "it has several URLs; give each an [[alert]] of its own")
+    if "rto=" not in section.notify:  # a message that is answered too late is sent again, though it arrived
+        notifier[0].socket_read_timeout = ANSWER_S
     return notifier
+
+
+def message_bodies(events: list[str], most_letters: int, most_lines: int) -> Iterator[str]:
+    """Yields the events in as few messages as a service will take. One that it refused would hold up all others."""
+    lines = list[str]()
+    for event in events:
+        if lines and (len(lines) == most_lines or len("\n".join([*lines, event])) > most_letters):
+            yield "\n".join(lines)
+            lines = []
+        lines.append(event[:most_letters])
+    if lines:
+        yield "\n".join(lines)
 
 
 class Alerter(Connector[Alert]):
@@ -92,11 +109,18 @@ class Alerter(Connector[Alert]):
 
     async def _look(self) -> Findings | None:
         """Returns what has changed, or None while the system cannot say."""
+        if isinstance(self.section, SilentAsset) and self._reads_may_be_waiting():
+            return None
         if not isinstance(self.section, StalledSource):
             return await asyncio.to_thread(self._look_at_view)
         states = await asyncio.to_thread(self._posted_states)
         states |= {each.section.identity: each.state() for each in self.surroundings.connectors}
         return watches.stalled_sources(states.values(), self._memory)
+
+    def _reads_may_be_waiting(self) -> bool:
+        """Returns whether a source has yet to bring what came during a stop, without which every asset looks silent."""
+        is_early = time.monotonic() - self._started_s < LONGEST_BACKLOG_S
+        return is_early and any(each.has_backlog for each in self.surroundings.connectors)
 
     def _look_at_view(self) -> Findings | None:
         with suppress(StartOver, NotYet), redis_errors(self.settings):
@@ -131,9 +155,12 @@ class Alerter(Connector[Alert]):
         if not found and self.journal.get(HAS_LOOKED, bool):
             return
         entries: dict[str, Any] = {SUBJECTS + subject: value for subject, value in found.memory.items()}
-        for first in range(0, len(found.events), MOST_LINES):
-            body = "\n".join(found.events[first : first + MOST_LINES])
-            entries[f"{OUTBOX}{time.time_ns()}.{first:09}"] = Notice(f"mric: {TITLES[self.section.kind]}", body)
+        title, service = f"mric: {TITLES[self.section.kind]}", self._notifier[0]
+        most_letters = service.body_maxlen - len(f"{title}\r\n")  # a service without titles gets it in the body
+        for number, body in enumerate(
+            message_bodies(found.events, most_letters, service.body_max_line_count or MOST_LINES)
+        ):
+            entries[f"{OUTBOX}{time.time_ns()}.{number:09}"] = Notice(title, body)
         await self.save(entries | {HAS_LOOKED: True}, count=len(found.events))
         self._memory = {subject: value for subject, value in (self._memory | found.memory).items() if value is not None}
         for event in found.events:

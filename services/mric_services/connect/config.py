@@ -102,7 +102,7 @@ class _Reader:
             text = urls.expand(value, self._environment, is_url=key in URL_KEYS)
         except KeyError as unset:
             raise BadKey(top_key, f"the environment variable {unset.args[0]} is not set") from None
-        self.secrets |= {self._environment[name] for name in urls.references(value) if urls.SECRET_NAME.search(name)}
+        self.secrets |= {*urls.secrets_put_in(value, self._environment, is_option=top_key == "options")}
         self.secrets |= {*urls.secrets_in(text)}
         if key in ("notify", "password") or (top_key == "options" and urls.SECRET_NAME.search(key)):
             self.secrets.add(text)

@@ -9,13 +9,17 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Generic, TypeVar
 
+import msgspec
+
 from mric.common.faults import BadInput, Fault, grouped_faults
 from mric_services.common.errors import BadSettings, StartOver, Unavailable
 from mric_services.common.settings import Settings
 from mric_services.connect.journal import Journal, Rows
 from mric_services.connect.sections import Section, Source
 from mric_services.connect.urls import hide
+from mric_services.kafka.clients import Message
 from mric_services.operator.connectors import ConnectorState, SetAside, State, now
+from mric_services.store.ingest import excerpt
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 15.0
 SAVE_EVERY_S = 60
@@ -52,6 +56,8 @@ class Standing:
 
 
 class Connector(Generic[S]):
+    has_backlog = False  # it has yet to take what was waiting when it started
+
     def __init__(self, section: S, label: str, surroundings: Surroundings) -> None:
         self.section, self.surroundings, self.settings = section, surroundings, surroundings.settings
         self.label = self.shown(label)
@@ -117,11 +123,12 @@ class Connector(Generic[S]):
         reason = self.reason(error)
         log.warning("The %s %s failed, and will try again: %s", self.section.role, self.label, reason)
         self.standing = replace(self.standing, last_fault=reason, last_fault_at=now())
-        self.is_failing = self._has_tried = True
+        self.is_failing, self._has_tried, self.has_backlog = True, True, False
 
     def shown(self, text: str) -> str:
         """Returns text without secrets, on one line, and fit for JSON."""
-        printable = "".join(letter if letter.isprintable() else " " for letter in hide(text, self.surroundings.secrets))
+        text = hide(text, self.surroundings.secrets)
+        printable = text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
         return " ".join(printable.split())[:LONGEST_REASON]
 
     def reason(self, error: Exception) -> str:
@@ -130,13 +137,27 @@ class Connector(Generic[S]):
         is_ours = isinstance(error, Unavailable | BadSettings | StartOver)
         return self.shown(str(error) if is_ours else f"{type(error).__name__}: {error}")
 
+    def aside(self, item: str, error: Exception) -> SetAside:
+        return SetAside(self.shown(item), self.reason(error), now())
+
     def put_aside(self, item: str, error: Exception) -> SetAside:
-        aside = SetAside(self.shown(item), self.reason(error), now())
+        aside = self.aside(item, error)
         log.warning("The source %s set aside %s: %s", self.label, aside.item, aside.reason)
         return aside
 
+    def report(self, item: str, aside: SetAside | None, record: Any = None) -> Message:
+        """Returns the record for `mric.rejected` of what was set aside, or the tombstone of what no longer is."""
+        key = msgspec.json.encode({"source": self.section.identity, "item": self.shown(item)})
+        if aside is None:
+            return key, None
+        origin = dict.fromkeys(("topic", "partition", "offset", "key", "value"))
+        if record is not None:
+            origin = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+            origin |= {"key": excerpt(record.key), "value": excerpt(record.value)}
+        return key, msgspec.json.encode({"reason": aside.reason, **origin, "source": self.label, "item": aside.item})
+
     def state(self) -> ConnectorState:
-        standing, (count, latest), (state, why) = self.standing, self.set_aside(), self._verdict()
+        standing, (count, latest), (state, why) = self.standing, self.set_aside(), self.verdict()
         return ConnectorState(
             *(self.section.identity, self.section.role, self.label, state, why),
             *(standing.last_success_at, standing.last_data_at, standing.last_fault, standing.last_fault_at),
@@ -147,7 +168,7 @@ class Connector(Generic[S]):
         """Returns how long it may rest between two successes."""
         return float(getattr(self.section, "every_s", 0))
 
-    def _verdict(self) -> tuple[State, str | None]:
+    def verdict(self) -> tuple[State, str | None]:
         section, standing, up_s = self.section, self.standing, time.monotonic() - self._started_s
         stall = None
         if isinstance(section, Source):

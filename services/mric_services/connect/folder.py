@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import logging
+import math
 import re
 import tempfile
 import time
@@ -22,11 +23,13 @@ from mric_services.connect.files import Batch, named_table, own_table, read_as_t
 from mric_services.connect.importing import read_published
 from mric_services.connect.sections import FolderSource
 from mric_services.connect.stores import SSH, Listed, Store
+from mric_services.kafka import topics
 from mric_services.operator.connectors import SetAside
 
 FILES = "file/"
 # A text file whose last line has no end may have been cut within a number, so it must rest so many times as long.
 UNENDED_PATIENCE = 4
+LONGEST_OPEN_S = 240  # a logger never closes its file, and may add to it every five minutes
 MOST_LISTING_SHARE = 0.1  # of its time
 LONGEST_PAUSE_S = 30
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".jsonl", ".ndjson")
@@ -65,9 +68,12 @@ def _order(file: Listed) -> tuple[object, ...]:
 
 
 class Folder(Connector[FolderSource]):
+    has_backlog = True
+
     def __init__(self, section: FolderSource, label: str, surroundings: Surroundings) -> None:
         super().__init__(section, label, surroundings)
         self._taken, self._waiting = dict[str, Taken](), dict[str, _Waiting]()
+        self._first_listed_s = math.inf
         self._tried = set[str]()  # a file that was set aside is tried once in each run, which may have a better mapping
 
     @classmethod
@@ -99,9 +105,15 @@ class Folder(Connector[FolderSource]):
             store.close()
 
     async def take_whole_files(self, store: Store, files: dict[str, Listed]) -> None:
-        for file in self._whole_files(files):
+        now_s = time.monotonic()
+        new = self._new_files(files, now_s)
+        rested = [file for file in new if 0 <= now_s - self._waiting[file.name].whole_at_s < LONGEST_OPEN_S]
+        still_open = set[str]() if self.section.marker else await asyncio.to_thread(store.being_written, rested)
+        for file in self._whole_files(new, files, still_open, now_s):
             if not await self._take(store, file, files):
                 break
+        self._first_listed_s = min(self._first_listed_s, now_s)
+        self.has_backlog = any(each.first_seen_s == self._first_listed_s for each in self._waiting.values())
         if gone := [name for name, each in self._taken.items() if each.set_aside and name not in files]:
             await self._note(dict.fromkeys(gone))
 
@@ -113,17 +125,24 @@ class Folder(Connector[FolderSource]):
         is_retried = taken is not None and taken.set_aside is not None and file.name not in self._tried
         return is_wanted and (taken is None or taken.stamp != file.stamp or is_retried)
 
-    def _whole_files(self, files: dict[str, Listed]) -> Iterator[Listed]:
-        """Yields the files to take, in order. One that is not yet whole holds back later ones, but not for long."""
-        section, now_s = self.section, time.monotonic()
+    def _new_files(self, files: dict[str, Listed], now_s: float) -> list[Listed]:
+        """Returns the files that are yet to be taken, in order, and notes since when each has rested."""
         new = sorted(filter(self._is_new, files.values()), key=_order)
         self._waiting = {file.name: self._waiting.get(file.name) or _Waiting("", now_s, now_s) for file in new}
         for file in new:
             if (waiting := self._waiting[file.name]).stamp != file.stamp:
-                self._waiting[file.name] = _Waiting(file.stamp, waiting.first_seen_s, now_s + section.settle_s)
+                self._waiting[file.name] = _Waiting(file.stamp, waiting.first_seen_s, now_s + self.section.settle_s)
+        return new
+
+    def _whole_files(
+        self, new: list[Listed], files: dict[str, Listed], still_open: set[str], now_s: float
+    ) -> Iterator[Listed]:
+        """Yields the files to take. One that is not yet whole holds back later ones, but not for long."""
+        section = self.section
         for file in new:
             waiting, marker = self._waiting[file.name], files.get(file.name + (section.marker or ""))
-            if marker and _order(marker)[:2] >= _order(file)[:2] and now_s >= waiting.whole_at_s:
+            is_marked = marker and _order(marker)[:2] >= _order(file)[:2]
+            if is_marked and now_s >= waiting.whole_at_s and file.name not in still_open:
                 yield file
             elif now_s < waiting.first_seen_s + (UNENDED_PATIENCE + 2) * section.settle_s + 2 * section.every_s:
                 return
@@ -200,8 +219,11 @@ class Folder(Connector[FolderSource]):
             await self._note({file.name: replace(entry, set_aside=before.set_aside)})
 
     async def _note(self, entries: dict[str, Taken | None], batch: Batch | None = None) -> None:
-        batch = batch or Batch()
-        await self.save({FILES + name: entry for name, entry in entries.items()}, batch.messages, batch.rows)
+        batch, asides = batch or Batch(), {name: entry and entry.set_aside for name, entry in entries.items()}
+        before = {name: self._taken[name].set_aside for name in entries if name in self._taken}
+        reports = [self.report(name, aside) for name, aside in asides.items() if aside != before.get(name)]
+        notes = {FILES + name: entry for name, entry in entries.items()}
+        await self.save(notes, batch.messages | {topics.REJECTED: reports}, batch.rows)
         for name, entry in entries.items():
             if entry is None:
                 del self._taken[name]

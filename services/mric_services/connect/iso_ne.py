@@ -24,7 +24,7 @@ from mric_services.connect.connector import Connector, Surroundings
 from mric_services.connect.files import Batch
 from mric_services.connect.importing import read_published
 from mric_services.connect.sections import Feed, IsoSource
-from mric_services.kafka.topics import input_topic
+from mric_services.kafka.topics import REJECTED, input_topic
 from mric_services.operator.connectors import SetAside
 
 ANSWERS, FIRST_DAY = "answer/", "first_day"
@@ -173,7 +173,8 @@ class IsoNewEngland(Connector[IsoSource]):
         age_days = (_today() - question.last_day).days
         is_closed = not aside and age_days > (_PLANS[question.feed].open_days if has_rows else GIVEN_UP_DAYS)
         if (answer := Answer(digest, has_rows, is_closed, aside, intervals)) != before:
-            await self.save({ANSWERS + question.path: answer}, batch.messages, batch.rows)
+            reports = [self.report(question.path, aside)] if aside != (before and before.set_aside) else []
+            await self.save({ANSWERS + question.path: answer}, batch.messages | {REJECTED: reports}, batch.rows)
             self._answers[question.path] = answer
         if batch.rows:
             log.info("The source %s took %s from %s", self.label, counted(batch.rows, "row"), question.path)

@@ -7,7 +7,7 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import sqlalchemy as sql
 
@@ -20,18 +20,31 @@ from mric_services.connect.sql_tables import Changes, SqlTable
 from mric_services.gateway.topic_reader import TopicReader
 from mric_services.kafka import topics
 from mric_services.kafka.clients import Offsets, TopicEnds, read_topics
+from mric_services.operator.connectors import State
 
 COMPARE_EVERY_S = 3600  # a count does not show a value that someone has edited
 MOST_CHECKING_SHARE = 0.02  # of its time
+STALLED_AFTER_S = 60
+# Without these, a server that has vanished from the network is waited on for two hours.
+LIBPQ_PATIENCE = {"connect_timeout": 30, "keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
 
 T = TypeVar("T")
 
 
 def _engine(section: Sink) -> sql.Engine:
-    return sql.create_engine(section.url, hide_parameters=True, pool_pre_ping=True)
+    url, options = sql.make_url(section.url), dict[str, Any]()
+    if "@" in (url.host or ""):  # the rest of the password would be looked up, and shown, as a host
+        raise BadKey("url", "its password has an @, which must be written %40, or be given as ${PASSWORD}")
+    if url.get_backend_name() == "sqlite":
+        options["poolclass"] = sql.NullPool  # a kept connection would go on reading a file that has been deleted
+    elif url.get_driver_name() in ("psycopg", "psycopg2"):
+        options["connect_args"] = {name: value for name, value in LIBPQ_PATIENCE.items() if name not in url.query}
+    return sql.create_engine(url, hide_parameters=True, pool_pre_ping=True, **options)
 
 
 class Database(Connector[Sink]):
+    _asked_s: float | None = None  # when the transaction that is under way began
+
     @classmethod
     def check(cls, section: Sink) -> None:
         try:
@@ -41,6 +54,11 @@ class Database(Connector[Sink]):
             raise BadKey("url", f"its database has no driver here: {advice}") from None
         except (sql.exc.ArgumentError, ValueError, TypeError):
             raise BadKey("url", "it is not a SQLAlchemy URL, such as postgresql://user:${PASSWORD}@host/name") from None
+
+    def verdict(self) -> tuple[State, str | None]:
+        if self._asked_s is not None and time.monotonic() - self._asked_s > STALLED_AFTER_S:
+            return "stalled", "the database has not answered for over a minute; a lock may be holding it up"
+        return super().verdict()
 
     async def work(self) -> None:
         results = [RESULT_TABLES[name] for name in self.section.tables or RESULT_TABLES]
@@ -102,4 +120,8 @@ class Database(Connector[Sink]):
             except sql.exc.DBAPIError as error:
                 raise Unavailable(f"The database says: {error.orig}") from None
 
-        return await asyncio.to_thread(run)
+        self._asked_s = time.monotonic()
+        try:
+            return await asyncio.to_thread(run)
+        finally:
+            self._asked_s = None

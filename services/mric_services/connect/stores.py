@@ -3,7 +3,7 @@
 import logging
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PurePosixPath
@@ -12,10 +12,12 @@ from urllib.parse import unquote, urlsplit
 
 import fsspec
 import paramiko
+import psutil
+from fsspec.implementations.local import LocalFileSystem
 
 from mric_services.common.errors import Unavailable
 from mric_services.connect.sections import FolderSource
-from mric_services.connect.urls import without_login
+from mric_services.connect.urls import bare, without_login
 
 SSH = ("sftp", "ssh")
 TIMEOUT_S = 30
@@ -95,7 +97,7 @@ class Store:
         try:
             return {each.name: each for each in self._walk(self._root, PurePosixPath())}
         except FileNotFoundError:
-            raise Unavailable(f"There is no folder {self._root}") from None
+            raise Unavailable(f"There is no folder {bare(self._root)}") from None
 
     def _walk(self, folder: str, within: PurePosixPath) -> Iterator[Listed]:
         for facts in self._files.ls(folder, detail=True):
@@ -117,6 +119,14 @@ class Store:
         if facts.get("islink"):
             return dict(self._files.info(os.path.realpath(facts["name"]))) | {"name": facts["name"]}
         return facts if facts["type"] != "link" and facts.get("size") is not None else self._files.info(facts["name"])
+
+    def being_written(self, files: Sequence[Listed]) -> set[str]:
+        """Returns the names of those that a local program has open for writing, as far as this user may see."""
+        if not (files and isinstance(self._files, LocalFileSystem)):
+            return set()
+        opened = (each for process in psutil.process_iter(["open_files"]) for each in process.info["open_files"] or ())
+        paths = {each.path for each in opened if getattr(each, "mode", "r") != "r"}
+        return {file.name for file in files if os.path.realpath(file.path) in paths}
 
     def fetch(self, file: Listed, target: Path) -> bool:
         """Copies a file, and returns whether it is still the one that was listed."""

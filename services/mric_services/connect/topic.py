@@ -12,14 +12,15 @@ from aiokafka import TopicPartition
 
 from mric.common.faults import BadInput, Fault
 from mric.tables.catalog import INPUT_TABLES
-from mric_services.common.errors import Unavailable
+from mric_services.common.errors import BadSettings, Unavailable
 from mric_services.common.settings import Settings
 from mric_services.connect.config import BadKey
 from mric_services.connect.connector import MOST_LISTED, Connector, Surroundings
 from mric_services.connect.files import Batch
 from mric_services.connect.foreign_records import Mapper, Registry, decode
 from mric_services.connect.sections import TopicSource
-from mric_services.kafka.clients import Offsets, TopicEnds, close_quietly, deadline, open_consumer
+from mric_services.kafka import topics
+from mric_services.kafka.clients import Offsets, TopicEnds, brokers, close_quietly, deadline, open_consumer
 from mric_services.operator.connectors import SetAside
 
 POSITION = "position"
@@ -51,6 +52,8 @@ def _foreign_settings(section: TopicSource, own: Settings) -> Settings:
 
 
 class Topic(Connector[TopicSource]):
+    has_backlog = True
+
     def __init__(self, section: TopicSource, label: str, surroundings: Surroundings) -> None:
         super().__init__(section, label, surroundings)
         self._foreign, self._schema = _foreign_settings(section, self.settings), _schema(section)
@@ -72,6 +75,9 @@ class Topic(Connector[TopicSource]):
         return self._position.set_aside_count, self._position.set_aside
 
     async def work(self) -> None:
+        is_own = {*brokers(self._foreign)} & {*brokers(self.settings)}
+        if is_own and self.section.topic == topics.input_topic(INPUT_TABLES[self.section.table]):
+            raise BadSettings(f"{self.section.topic} is the system's own, and would feed itself")
         saved = self.journal.get(POSITION, Position)
         if saved and saved.reading != self._reading:  # what was set aside may now be readable
             saved = Position(self._reading, saved.offsets | saved.first_bad)
@@ -102,7 +108,7 @@ class Topic(Connector[TopicSource]):
 
     async def _follow(self, ends: TopicEnds) -> None:
         """Reads the topic until its partitions change."""
-        starts, checked_s = await self._starts(ends), -CHECK_S
+        starts, first_ends, checked_s = await self._starts(ends), await self._ends(ends), -CHECK_S
         async with deadline(self._foreign):
             consumer = await open_consumer(self._foreign, fetch_max_wait_ms=FETCH_WAIT_MS)
         try:
@@ -112,8 +118,10 @@ class Topic(Connector[TopicSource]):
             while True:
                 async with deadline(self._foreign):
                     fetched = await consumer.getmany(timeout_ms=2 * FETCH_WAIT_MS, max_records=FETCH_RECORDS)
+                    is_behind = [await consumer.position(at) < first_ends[at] for at in starts if self.has_backlog]
                 if fetched:
                     await self._advance(*await asyncio.to_thread(self._convert, fetched))
+                self.has_backlog = any(is_behind)
                 if time.monotonic() - checked_s > CHECK_S:
                     if len(await self._ends(ends)) != len(starts):
                         return
@@ -139,9 +147,11 @@ class Topic(Connector[TopicSource]):
                 raise
             except Exception as refusal:  # even a fault of ours would recur, and hold up the partition for good
                 bad.append((record, refusal))
-        told = [
-            self.put_aside(f"partition {each.partition}, offset {each.offset}", why) for each, why in bad[-MOST_LISTED:]
-        ]
+        told, reports = [], batch.messages.setdefault(topics.REJECTED, [])
+        for number, (record, why) in enumerate(bad):
+            note = self.put_aside if number < MOST_LISTED else self.aside  # a wrong mapping must not flood the log
+            told.append(aside := note(f"partition {record.partition}, offset {record.offset}", why))
+            reports.append(self.report(aside.item, aside, record))
         return Position(
             before.reading,
             before.offsets | {at.partition: records[-1].offset + 1 for at, records in fetched.items() if records},

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from urllib.parse import quote, unquote
 
 HIDDEN = "***"
-SECRET_NAME = re.compile("pass|pwd|secret|token|key(?!_?file)|credential|sig", re.IGNORECASE)
+SECRET_NAME = re.compile("pass|pwd|secret|token|key(?!_?file)|credential|sig|auth", re.IGNORECASE)
+SHORTEST_TOKEN = 8  # to hide a shorter word that may be no secret would garble every message
 
 _REFERENCE = re.compile(r"\$\$(?=\{)|\$\{(\w+)\}")
 # A password that was written with a slash in it makes a bad URL, and must still not be shown. Digits there are a port.
@@ -27,8 +28,14 @@ def expand(text: str, environment: Mapping[str, str], *, is_url: bool = False) -
     return _REFERENCE.sub(value, text)
 
 
-def references(text: str) -> list[str]:
-    return [name for name in _REFERENCE.findall(text) if name]
+def secrets_put_in(text: str, environment: Mapping[str, str], *, is_option: bool = False) -> Iterator[str]:
+    """Yields the values of `${NAME}` that may be secret: by their names, or by their place in a server's URL."""
+    for found in (found for found in _REFERENCE.finditer(text) if found[1]):
+        before, value = text[: found.start()], environment[found[1]]
+        is_after_host = re.search("://[^/?]+[/?]", before)
+        is_login = re.search("://[^/]*$", before) and re.match("[^/]*@", text[found.end() :])
+        if SECRET_NAME.search(found[1]) or ((is_option or is_after_host or is_login) and len(value) >= SHORTEST_TOKEN):
+            yield value
 
 
 def without_login(url: str) -> str:
@@ -42,6 +49,8 @@ def bare(url: str) -> str:
 
 def secrets_in(url: str) -> Iterator[str]:
     yield from filter(None, _LOGIN.findall(url))
+    if "://" in url and len(query := url.partition("?")[2]) >= SHORTEST_TOKEN:
+        yield query
     yield from (value for name, value in re.findall("[?&;]([^=&;]+)=([^&;]+)", url) if SECRET_NAME.search(name))
 
 

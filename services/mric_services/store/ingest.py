@@ -142,13 +142,13 @@ class Batch:
 
     def _reject(self, record: InputRecord, faults: Sequence[Fault]) -> None:
         origin = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
-        reason, key, value = "; ".join(map(str, faults)), _excerpt(record.key), _excerpt(record.value)
+        reason, key, value = "; ".join(map(str, faults)), excerpt(record.key), excerpt(record.value)
         rejection = Rejection(reason, record.topic, record.partition, record.offset, key, value)
         self.rejected[msgspec.json.encode(origin)] = msgspec.json.encode(rejection)
         self.rejected_by_topic[record.topic] += 1
 
 
-def _excerpt(content: bytes | None) -> str | None:
+def excerpt(content: bytes | None) -> str | None:
     return None if content is None else content[:QUOTED_BYTES].decode(errors="backslashreplace")
 
 

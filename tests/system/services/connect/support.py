@@ -4,6 +4,7 @@ from contextlib import closing
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartition
 
 from tests.support.servers import PATIENCE_S
+from tests.system.support.clients import latest_rows
 
 
 def sent(system, table, first_key=None):
@@ -24,6 +25,12 @@ def sent(system, table, first_key=None):
 
 def offered(system, drr_id):
     return [record["max_reduction_mw"] for record in sent(system, "offers", drr_id)]
+
+
+def reported(system, source):
+    """Returns what stands on `mric.rejected` from a source, by item."""
+    rows = latest_rows(system.kafka, ["mric.rejected"])["mric.rejected"].values()
+    return {row["item"]: row for row in rows if source in row.get("source", "")}
 
 
 def lose_redis(system):

@@ -97,3 +97,14 @@ def test_silence_under_delivery_and_a_stall_are_each_told_once(system, case, tmp
     assert [line.partition(" since")[0] for line in web.lines("stalled")] == [
         f"The source {incoming} has stalled: it has brought nothing new"
     ]
+
+
+def test_an_asset_whose_reads_wait_in_a_source_at_the_start_is_not_silent(system, case, tmp_path, incoming, web):
+    system.hold(case)
+    (incoming / "meter_reads.csv").write_text(f"asset_id,interval_start,minutes,mw\nF,{minutes_ago(10)},5,1\n")
+    source = f'[[source]]\nkind = "folder"\nurl = "{incoming}"\nsettle_s = 2\nevery_s = 0.1\n'
+
+    with Connect(system, tmp_path, source + alert("silent_asset", web, 'resources = ["R2"]')) as connect:
+        connect.until(web.lines, "the alert")
+
+    assert [line.partition(" has no read")[0] for line in web.lines()] == ["The asset H of R2"]

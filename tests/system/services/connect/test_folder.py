@@ -1,7 +1,7 @@
 import os
 import shutil
 
-from tests.system.services.connect.support import lose_redis, offered, sent
+from tests.system.services.connect.support import lose_redis, offered, reported, sent
 from tests.system.support.outside import Connect, SftpServer
 
 MAPPED = 'table = "offers"\ncolumns = { drr_id = "Resource", max_reduction_mw = "MaxRed" }'
@@ -36,6 +36,7 @@ def test_each_file_is_taken_once_in_order_across_a_kill_and_the_loss_of_redis(sy
         assert "row 3, column max_reduction_mw: 'lots' is not a number" in aside["reason"]
         assert f"Set aside bad.csv: {aside['reason']}" in system.mric("status").stdout
         assert f"bad.csv: {aside['reason']}" in system.mric("rejected").stdout
+        assert reported(system, str(incoming))["bad.csv"]["reason"] == aside["reason"]
         connect.kill()
     lose_redis(system)
     (incoming / "z.csv").touch()
@@ -50,6 +51,7 @@ def test_each_file_is_taken_once_in_order_across_a_kill_and_the_loss_of_redis(sy
         connect.state(str(incoming), rows(6))
 
     assert offered(system, "F1") == [1, 2, 3, 4, 5, 6]
+    assert reported(system, str(incoming)) == {}
     assert "stopped" in system.mric("status").stdout
 
 

@@ -80,12 +80,15 @@ def test_the_file_of_the_guide_runs_as_it_stands(system, case, tmp_path, incomin
     text = example.replace("/data/incoming", str(incoming)).replace("127.0.0.1:9000", web.address)
 
     def stored():
-        with closing(sqlite3.connect(tmp_path / "results.db")) as database:
+        with closing(sqlite3.connect(tmp_path / "results.db")) as database, suppress(sqlite3.OperationalError):
             database.row_factory = sqlite3.Row
             return [dict(row) for row in database.execute("SELECT * FROM accreditation")]
+        return []
 
     with Connect(system, tmp_path, text) as connect:
         connect.state("results.db")
         connect.state(str(incoming), lambda state: state["rows"])
         system.catch_up()
         connect.until(lambda: comparable(stored()) == comparable(system.rows("accreditation")), "the database")
+        (tmp_path / "results.db").unlink()
+        connect.until(lambda: comparable(stored()) == comparable(system.rows("accreditation")), "it to be made again")

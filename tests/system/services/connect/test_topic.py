@@ -7,7 +7,7 @@ from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.support.servers import PATIENCE_S
-from tests.system.services.connect.support import lose_redis, offered
+from tests.system.services.connect.support import lose_redis, offered, reported
 from tests.system.support.outside import Connect
 
 SCHEMA = {
@@ -47,6 +47,8 @@ def test_a_bad_record_holds_up_no_other_and_is_read_again_once_the_mapping_is_me
         connect.kill()
     assert {aside["item"] for aside in state["set_aside"]} == {"partition 1, offset 1", "partition 1, offset 2"}
     lose_redis(system)
+    bad = reported(system, "theirs")["partition 1, offset 1"]
+    assert (bad["topic"], bad["partition"], bad["offset"], bad["value"]) == ("theirs", 1, 1, "{oops")
     produce(system, "theirs", "K1", {"at": at, "b": 3000}, {"at": at, "a": 4000, "b": 4500})
     with connect:
         state = connect.state("theirs", lambda state: state["rows"] == 3)
@@ -79,3 +81,8 @@ def test_avro_waits_for_its_registry_and_sets_aside_only_what_the_registry_denie
 
     assert offered(system, "K2") == [1, 3]
     assert "the schema 8" in aside["reason"]
+
+
+def test_an_input_topic_of_the_system_is_not_fed_to_itself(system, tmp_path):
+    with Connect(system, tmp_path, SOURCE.format(kafka=system.kafka, topic="mric.offers", field="a")) as connect:
+        connect.state("/mric.offers", lambda state: "would feed itself" in (state["why"] or ""))
