@@ -124,7 +124,9 @@ def two_days_and_padding(written, name, **columns):
 def test_load_that_only_fills_out_a_year_is_left_out(imported, written, case):
     load_mw = (16000 + 4000 * np.cos((np.arange(48) - 17) * np.pi / 12)).round()
 
-    assert "26 hours that only repeat" in imported(two_days_and_padding(written, "a.json", demand_mw=load_mw)).err
+    said = imported(two_days_and_padding(written, "a.json", demand_mw=load_mw)).err
+
+    assert "26 hours that only repeat" in said and said.count("warning") == 1
     assert series(case, SYSTEM_LOAD).tolist() == load_mw.tolist()
 
 

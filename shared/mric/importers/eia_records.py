@@ -27,15 +27,17 @@ LATEST_NOON = 15  # the sun's mean hour ending is about 13 on the Eastern clock,
 def padded_rows(*columns: Floats) -> Bools:
     """Marks the last rows of a list, if they only repeat the row before them so as to fill out a year."""
     repeats = np.append(False, np.all([np.diff(values) == 0 for values in columns], axis=0))[: len(columns[0])]
-    is_padding = np.logical_and.accumulate(repeats[::-1])[::-1]
+    is_padding: Bools = np.logical_and.accumulate(repeats[::-1])[::-1]
     # A list without a day of changing values before them is an example's.
-    return is_padding & (is_padding.sum() >= LEAST_PADDING and (~repeats).sum() >= 24)
+    return is_padding if is_padding.sum() >= LEAST_PADDING and (~repeats).sum() >= 24 else np.zeros_like(is_padding)
 
 
-def without_padding(imported: FileImport, load_mw: Floats) -> Floats:
-    if count := int((is_padding := padded_rows(load_mw)).sum()):
+def without_padding(imported: FileImport, grid: PublishedTable, loads: dict[str, Floats]) -> dict[str, Floats]:
+    """Drops such rows from the table, and returns the loads of the rest."""
+    if count := int((is_padding := padded_rows(*loads.values())).sum()):
         imported.warn(f"ends with {count} hours that only repeat the load before them, so they are left out")
-    return np.where(is_padding, np.nan, load_mw)
+        grid.keep(~is_padding)
+    return {column: load_mw[~is_padding] for column, load_mw in loads.items()}
 
 
 def with_its_clock(imported: FileImport, grid: PublishedTable, options: ImportOptions, column: str) -> ImportOptions:

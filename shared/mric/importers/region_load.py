@@ -169,8 +169,8 @@ def _read_table(
         raise grid.fault("has no times of day; a case needs load by the hour")
     loads = _loads(imported, grid, options, is_eia)
     if is_eia and columns.time == "period" and not grid.first_of(*_AUTHORITIES, *_ZONES):
+        loads = without_padding(imported, grid, loads)
         options = with_its_clock(imported, grid, options, next(iter(loads)))
-        loads = {column: without_padding(imported, load_mw) for column, load_mw in loads.items()}
     times = LoadTimes(
         imported, grid, columns, options, is_eia=is_eia, is_elsewhere=authority not in (None, SYSTEM_ZONE)
     )
