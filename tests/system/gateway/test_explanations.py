@@ -149,7 +149,7 @@ def test_a_value_that_waits_to_be_worked_out_again_still_counts_as_a_reader(view
         together.eval(lua_source("prelude") + lua_source("readers"), 0, *arguments)
         together.zrem(view.key("marks:drr_days"), "earlier", "later")
         assert together.execute()[2] == [b"drr_days|earlier"]
-    assert TracedRedisContext(view).readers(["series:offers:D"]) == {("drr_days", "D")}
+    assert TracedRedisContext(view).readers(["series:offers:D"]) == {("drr_days", "D"), ("drr_days_without", "D")}
 
 
 def test_the_commands_work_on_the_running_system(system, batch, tmp_path):
