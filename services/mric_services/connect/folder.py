@@ -219,7 +219,7 @@ class Folder(Connector[FolderSource]):
             await self._note({file.name: replace(entry, set_aside=before.set_aside)})
 
     async def _note(self, entries: dict[str, Taken | None], batch: Batch | None = None) -> None:
-        batch, asides = batch or Batch(), {name: entry and entry.set_aside for name, entry in entries.items()}
+        batch, asides = batch or Batch(), {name: each.set_aside if each else None for name, each in entries.items()}
         before = {name: self._taken[name].set_aside for name in entries if name in self._taken}
         reports = [self.report(name, aside) for name, aside in asides.items() if aside != before.get(name)]
         notes = {FILES + name: entry for name, entry in entries.items()}

@@ -67,7 +67,7 @@ class Answer:
     """This is the journal's entry for a question."""
 
     digest: str
-    has_rows: bool = False
+    has_rows: bool = False  # preliminary scores do not count
     is_closed: bool = False
     set_aside: SetAside | None = None
     intervals: tuple[tuple[str, str], ...] = ()  # of scarcity, by zone and start
@@ -120,14 +120,14 @@ class IsoNewEngland(Connector[IsoSource]):
             is_recent = (_today() - question.last_day).days <= 1
             pause_s = self.section.every_s if is_recent else max(self.section.every_s, OLD_PAUSE_S)
             try:
-                content = await self._ask(client, question)
+                content, is_preliminary = await self._ask(client, question)
             except httpx.HTTPStatusError as error:
                 failures = self._failures[question.path] = self._failures.get(question.path, 0) + 1
                 pause_s = min(pause_s, FIRST_RETRY_S * 2 ** min(failures - 1, 20))
                 self.failed(Unavailable(f"The ISO answered {error.response.status_code} to {error.request.url.path}"))
             else:
                 self._failures.pop(question.path, None)
-                await self._take(question, content)
+                await self._take(question, content, is_preliminary)
             self._due_s[question.path] = time.monotonic() + pause_s
         if not self._failures:
             await self.succeeded()
@@ -142,12 +142,15 @@ class IsoNewEngland(Connector[IsoSource]):
             paths = {plan.path.format(day=day, location=at): day for day in days for at in self.section.locations}
             yield from (_Question(feed, path, day) for path, day in paths.items())
 
-    async def _ask(self, client: httpx.AsyncClient, question: _Question) -> bytes:
-        """Returns the answer. Preliminary scores stand in until there are final ones."""
+    async def _ask(self, client: httpx.AsyncClient, question: _Question) -> tuple[bytes, bool]:
+        """Returns the answer, and whether it is preliminary scores, which stand in until final ones have once come."""
         answer = await self._get(client, question.path)
-        if question.feed == "scarcity" and (answer.status_code == httpx.codes.NOT_FOUND or _is_empty(answer.content)):
+        lacks_scores = question.feed == "scarcity" and not self._answers.get(question.path, Answer("")).has_rows
+        if is_preliminary := lacks_scores and (
+            answer.status_code == httpx.codes.NOT_FOUND or _is_empty(answer.content)
+        ):
             answer = await self._get(client, question.path.replace(FINAL, PRELIMINARY))
-        return answer.raise_for_status().content
+        return answer.raise_for_status().content, is_preliminary
 
     async def _get(self, client: httpx.AsyncClient, path: str) -> httpx.Response:
         try:
@@ -159,15 +162,17 @@ class IsoNewEngland(Connector[IsoSource]):
             raise _Refused(f"The ISO {cause} (status {answer.status_code})")
         return answer
 
-    async def _take(self, question: _Question, content: bytes) -> None:
-        before, digest = self._answers.get(question.path), hashlib.sha256(content).hexdigest()
+    async def _take(self, question: _Question, content: bytes, is_preliminary: bool) -> None:
+        before = self._answers.get(question.path)
+        digest = hashlib.sha256(content).hexdigest() + (PRELIMINARY if is_preliminary else "")
         batch, aside = Batch(), before.set_aside if before else None
         if not before or before.digest != digest or aside:
             try:
                 batch, aside = await self._read(question, content), None
             except BadInput as refusal:
                 aside = aside if before and before.digest == digest else self.put_aside(question.path, refusal)
-        has_rows, intervals = bool(batch.rows or (before and before.has_rows)), before.intervals if before else ()
+        has_rows = bool((batch.rows and not is_preliminary) or (before and before.has_rows))
+        intervals = before.intervals if before else ()
         if question.feed == "scarcity" and batch.rows:
             intervals = _withdraw_others(batch, intervals)
         age_days = (_today() - question.last_day).days

@@ -2,7 +2,7 @@ import base64
 from datetime import datetime, timedelta
 
 from tests.support.cases import EASTERN
-from tests.system.services.connect.support import sent
+from tests.system.services.connect.support import offered, sent
 from tests.system.support.outside import PASSWORD, Connect
 
 SOURCE = """
@@ -94,8 +94,24 @@ def test_final_scores_replace_preliminary_ones_and_withdraw_what_they_lack(syste
         connect.state(web.address, lambda state: state["rows"] == 2)
         web.answers[path.format("FINAL")] = scores(8, 10)
         connect.state(web.address, lambda state: state["rows"] == 4)
+        web.answers[path.format("FINAL")], asked = (200, {"PerformanceScores": {}}), len(web.asked)
+        connect.until(lambda: len(web.asked) > asked + 3, "an empty answer, which brings no preliminary score back")
 
     told = [
         (row["interval_start"][14:16], row.get("deleted") or row["load_mw"]) for row in on_day(system, "scarcity", day)
     ]
     assert told == [("10", 7), ("15", 7), ("10", 8), ("15", True)]
+
+
+def test_masked_offers_are_read_as_mric_import_reads_them(system, case, tmp_path, web):
+    system.hold(case)
+    bid = {"BeginDate": "2021-03-03T17:00:00.000-05:00", "MaskedParticipantId": 8, "MaskedAssetId": 80}
+    bid |= {"MaximumReduction": 2.5, "UnitStatus": "ECONOMIC"}
+    web.answers["/api/hbrealtimedrrbid/day/20210303.json"] = 200, {"HbRealTimeDrrBids": {"HbRealTimeDrrBid": [bid]}}
+
+    with Connect(
+        system, tmp_path, SOURCE.format(address=web.address, day="2021-03-03") + 'table = "offers"'
+    ) as connect:
+        assert connect.state(web.address, lambda state: state["rows"] or state["set_aside"])["set_aside"] == []
+
+    assert offered(system, "masked-80") == [2.5]
