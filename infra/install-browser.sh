@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/.."
 . infra/apt.sh
 
-# The same names as in tests/system/gateway/dashboard/browser.py.
+# The same names as in tests/system/gateway/dashboard/browser.py and firefox.py.
 has chromium || has chromium-browser || has google-chrome ||
     apt_install chromium fonts-liberation ||
     warn "Chromium could not be installed, so the dashboard's tests cannot run here."

@@ -39,6 +39,7 @@ def with_reads(usual_mw, hours, mw):
     ("usual_mw", "rating"),
     [
         (2 * SUN, FUEL_CELL),
+        (np.where(HOURS % 24 == 12, -0.1, OFFICE), Rating(LOAD, 0.7, 0.2)),
         (SUN + 0.0001, FUEL_CELL),
         (SUN + 0.0001, Rating("steady", 1)),
         (np.where(HOURS % 24 < 6, 0.1, OFFICE), SITE),
@@ -49,7 +50,7 @@ def test_small_reads_in_a_wrong_unit_go_with_the_large_and_sound_days_stay(usual
 
     found = left_out(np.where(is_in_kw, 1000, 1) * usual_mw, rating)
 
-    assert found == HOURS[is_in_kw & (usual_mw > 0)].tolist()
+    assert found == HOURS[is_in_kw & (usual_mw != 0)].tolist()
 
 
 @pytest.mark.parametrize(

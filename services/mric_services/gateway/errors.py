@@ -1,6 +1,6 @@
 """This module says how each kind of failure is answered."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -38,17 +38,21 @@ class Refusal(BaseModel, extra="allow"):  # for `rebuilding`, which only a 503 h
         return JSONResponse(self.model_dump(exclude_unset=True), status, headers)
 
 
+def _refusal_of(faults: Sequence[Fault]) -> Refusal:
+    """An error has a table or a sheet only if its fault does."""
+    errors = [RowError(row=fault.row, column=fault.column, message=fault.message) for fault in faults]
+    for error, fault in zip(errors, faults, strict=True):
+        if fault.table:
+            error.table = fault.table
+        if fault.sheet:
+            error.sheet = fault.sheet
+    return Refusal(detail=f"Nothing was done. {faults[0]}", errors=errors)
+
+
 def add_error_handlers(app: FastAPI) -> None:
     @app.exception_handler(BadInput)
     async def refuse(_: Request, refusal: BadInput) -> JSONResponse:
-        faults = [fault for fault in refusal.faults if fault.is_error]
-        errors = [RowError(row=fault.row, column=fault.column, message=fault.message) for fault in faults]
-        for error, fault in zip(errors, faults, strict=True):
-            if fault.table:
-                error.table = fault.table
-            if fault.sheet:
-                error.sheet = fault.sheet
-        return Refusal(detail=f"Nothing was done. {faults[0]}", errors=errors).response(422)
+        return _refusal_of([fault for fault in refusal.faults if fault.is_error]).response(422)
 
     @app.exception_handler(RequestValidationError)
     async def refuse_parameters(request: Request, refusal: RequestValidationError) -> JSONResponse:
@@ -61,8 +65,7 @@ def add_error_handlers(app: FastAPI) -> None:
 
     @app.exception_handler(ForbiddenRows)
     async def forbid(_: Request, refusal: ForbiddenRows) -> JSONResponse:
-        errors = [RowError.model_validate(fault, from_attributes=True) for fault in refusal.faults]
-        return Refusal(detail=f"Nothing was done. {refusal.faults[0]}", errors=errors).response(403)
+        return _refusal_of(refusal.faults).response(403)
 
     @app.exception_handler(NameTaken)
     async def refuse_name(_: Request, refusal: NameTaken) -> JSONResponse:

@@ -199,9 +199,10 @@ def _in_the_same_unit(days: Ints, mw: Floats, is_outside: Bools, rating: Rating)
 
     A generator's output passes through every size at dawn or as it starts, so the rest of such a day goes too.
     """
-    sizes_mw, is_wrong = np.abs(mw), is_outside
-    if not rating.highest_mw:
-        is_wrong = is_outside | (sizes_mw > CONVERTED_PEAK_MULTIPLE * np.quantile(sizes_mw[is_outside], 0.99))
+    sizes_mw = np.abs(mw)
+    rated_mw = RATING_MULTIPLE * max(rating.highest_mw or 0, rating.export_mw or 0)
+    most_mw = max(rated_mw, CONVERTED_PEAK_MULTIPLE * np.quantile(sizes_mw[is_outside], 0.99))
+    is_wrong = is_outside | (sizes_mw > most_mw)
     return is_wrong if rating.kind == LOAD else np.isin(days, days[is_wrong]) & (sizes_mw > 0)
 
 

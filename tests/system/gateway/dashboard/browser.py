@@ -11,15 +11,6 @@ from tests.support.servers import PATIENCE_S, unavailable
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 QUIET = ("--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update")
-FIREFOX_NAMES = ("firefox-esr", "firefox")
-QUIET_FIREFOX = {
-    **dict.fromkeys(("app.update.enabled", "app.normandy.enabled", "extensions.update.enabled"), False),
-    **dict.fromkeys(("network.captive-portal-service.enabled", "network.connectivity-service.enabled"), False),
-    **dict.fromkeys(("toolkit.telemetry.enabled", "datareporting.policy.dataSubmissionEnabled"), False),
-    **dict.fromkeys(("browser.safebrowsing.malware.enabled", "browser.safebrowsing.phishing.enabled"), False),
-    **dict.fromkeys(("dom.push.connection.enabled", "browser.region.update.enabled"), False),
-    "network.dns.disabled": True,  # the tests name only 127.0.0.1
-}
 WIDE, NARROW = {"width": 1280, "height": 900}, {"width": 360, "height": 740}
 
 
@@ -29,14 +20,6 @@ def chromium(playwright):
         unavailable("Chromium is not on PATH. `make test` installs it where there is apt.")
     expect.set_options(timeout=PATIENCE_S * 1000)
     return playwright.chromium.launch(executable_path=program, args=QUIET)
-
-
-def firefox(playwright):
-    """Launches the system's own Firefox, which is driven by WebDriver BiDi."""
-    program = next(filter(None, map(shutil.which, FIREFOX_NAMES)), None)
-    if program is None:
-        unavailable("Firefox is not on PATH. `make test` installs it where there is apt.")
-    return playwright.firefox.launch(channel="moz-firefox", executable_path=program, firefox_user_prefs=QUIET_FIREFOX)
 
 
 class Tab:

@@ -27,7 +27,7 @@ def _listens(port):
 
 
 @contextmanager
-def _serving(command, port, log):
+def serving(command, port, log):
     with log.open("ab") as output, subprocess.Popen([*map(str, command)], stdout=output, stderr=output) as process:
         try:
             wait_for(lambda: process.poll() is not None or _listens(port), command[0])
@@ -40,7 +40,7 @@ def _serving(command, port, log):
 def identity_provider(folder, port, dashboard, secret, token_life_s):
     library = installed(PEERS / "node_modules" / "oidc-provider" / "lib" / "index.js")
     command = [shutil.which("node"), Path(__file__).with_name("provider.mjs"), library, port, dashboard, secret]
-    return _serving([*command, token_life_s], port, folder / "provider.log")
+    return serving([*command, token_life_s], port, folder / "provider.log")
 
 
 def tls_proxy(folder, port, gateway_port):
@@ -55,4 +55,4 @@ def tls_proxy(folder, port, gateway_port):
     scratch = "".join(f"{kind}_temp_path {folder / kind};" for kind in kinds)
     main = f"daemon off; master_process off; pid {folder}/nginx.pid; error_log stderr; events {{}}"
     (folder / "nginx.conf").write_text(f"{main}\nhttp {{ access_log off; {scratch}\n{server} }}")
-    return _serving([program, "-c", folder / "nginx.conf"], port, folder / "nginx.log")
+    return serving([program, "-c", folder / "nginx.conf"], port, folder / "nginx.log")

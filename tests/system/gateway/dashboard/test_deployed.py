@@ -1,7 +1,6 @@
 """The dashboard as it is deployed: behind nginx, under a prefix, with an identity provider, and in Firefox."""
 
 import time
-from contextlib import closing, contextmanager
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
@@ -10,8 +9,9 @@ from playwright.sync_api import expect
 
 from mric_infra.ports import PortClaims
 from tests.system.gateway.dashboard import peers
-from tests.system.gateway.dashboard.browser import card, firefox, row_of, settle, sign_in, traces, visit, watched_page
+from tests.system.gateway.dashboard.browser import row_of, sign_in, visit, watched_page
 from tests.system.gateway.dashboard.cases import LIVE_PLACES, ODD_ID
+from tests.system.gateway.dashboard.firefox import firefox
 from tests.system.gateway.dashboard.test_files import choose
 from tests.system.support.rivals import another_gateway
 
@@ -35,15 +35,9 @@ def site(system, tmp_path_factory):
             yield SimpleNamespace(address=address, issuer=issuer)
 
 
-@contextmanager
-def tab_on(browser, site):
-    with watched_page(browser, (site.address, site.issuer), ignore_https_errors=True) as page:
-        yield page
-
-
 @pytest.fixture
 def tab(browser, site, loaded):
-    with tab_on(browser, site) as page:
+    with watched_page(browser, (site.address, site.issuer), ignore_https_errors=True) as page:
         yield page
 
 
@@ -96,7 +90,7 @@ def test_the_stream_a_large_upload_and_any_id_pass_through_the_proxy(tab, site, 
     expect(tab.get_by_text("Accredited capacity (MRIC)")).to_be_visible()
 
     # This page follows the stream alone, and would not read its rows again by itself.
-    visit(tab, "table?name=accreditation&resource_id=PROXIED")
+    visit(tab, "table?name=accreditation&where.resource_id=PROXIED")
     expect(tab.get_by_role("status").filter(has_text="Live")).to_be_visible()
     add_unit(system, "PROXIED")
     expect(row_of(tab, "PROXIED").first).to_be_visible()
@@ -109,21 +103,28 @@ def test_the_stream_a_large_upload_and_any_id_pass_through_the_proxy(tab, site, 
     expect(tab.get_by_text("/v1/doubts", exact=True).first).to_be_visible()
 
 
-def test_every_page_works_in_firefox(driver, browser, site, system, loaded):
-    with closing(firefox(driver)) as other, tab_on(other, site) as page:
-        sign_in(page, site.address, system.token)
+def test_every_page_works_in_firefox(site, system, loaded, tmp_path):
+    with firefox(tmp_path) as page:
+        page.ask("Navigate", url=f"{site.address}#/upload")
+        page.type("//input[@type='password']", system.token)
+        page.click("Sign in")
         for place in LIVE_PLACES:
-            visit(page, place)
-            expect(page.get_by_role("alert")).to_have_count(0)
-        visit(page, "resource?id=R1")
-        assert len(traces(page, "Asked for against delivered")) == 2
+            page.visit(place)
+            assert page.evaluate('document.querySelector("[role=alert]")?.textContent') is None, place
+        page.visit("resource?id=R1")
+        page.find("//*[@aria-label='Asked for against delivered']//*[local-name()='svg']")
+        page.type("//input[@name='mw']", "0")
+        page.click("Run the what-if")
+        page.find("//h3[.='The answer to: Change offers']")
 
-        visit(page, "table?name=accreditation&resource_id=FIREFOX")
+        page.visit("table?name=accreditation&where.resource_id=FIREFOX")
         add_unit(system, "FIREFOX")
-        expect(row_of(page, "FIREFOX").first).to_be_visible()
+        page.find("//td[.='FIREFOX']")
 
-        page.get_by_role("button", name="Sign out").click()
-        log_in(page, "analyst")
-        settle(page)
-        visit(page, "system")
-        expect(card(page, "Doubts")).not_to_contain_text("'D10'")
+        page.click("Sign out")
+        page.click(ORGANISATION)
+        page.type("//input[@name='login']", "analyst")
+        page.type("//input[@name='password']", "any")
+        page.click("Sign-in")
+        page.click("Continue")
+        page.find("//*[@class='who'][starts-with(., 'P')]")

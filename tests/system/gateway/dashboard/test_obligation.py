@@ -14,6 +14,12 @@ TITLE, CHART = "How much obligation to take", "Net dollars against the size of t
 PRICES = {"clearing_price": 9000, "starting_price": 15_000}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def as_in_its_files(system, market):
+    """Earlier tests add units, which move every MRIC."""
+    system.load(market)
+
+
 @pytest.fixture
 def analyst(stranger, system, address):
     stranger.goto(f"{address}#token={make_token(system, 'P')['token']}")

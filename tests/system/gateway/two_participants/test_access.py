@@ -145,7 +145,7 @@ def test_no_route_that_reads_tells_of_the_other_participant(system, us, routes):
 def test_anothers_id_is_answered_as_one_that_does_not_exist(us, routes):
     theirs = {"resource_id": THEIR_RESOURCE, "asset_id": THEIR_ASSET, "drr_id": THEIR_DRR, "participant_id": THEM}
     fixed = {"table": ["accreditation"], "month": ["2025-07"], "name": [SNAPSHOT], "season": ["summer"]}
-    fixed |= {"price": [3580]}
+    fixed |= {"price": [3580], "add": ["solar=0"]}
     theirs |= {"customer_id": THEIR_ASSET}
 
     def answers(ending):

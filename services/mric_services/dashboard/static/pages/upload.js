@@ -50,8 +50,7 @@ function withdrawal(path, parameters, body) {
   return [h("div.controls", button("Withdraw this upload…", () => askToWithdraw(outcome, question, withdraw))), outcome];
 }
 
-/** `sentAs` has the file's first upload to each table. Withdrawing that also takes back any repeat of it. */
-async function outcomeOf(file, table, check, sentAs) {
+async function outcomeOf(file, table, check, onSent) {
   if (!table) return notice("bad", "Choose the table that this file holds.");
   if (file.size > LARGEST_BYTES) return notice("bad", "A file may have 32 MiB. Split it, compress it with gzip, or use mric send.");
   try {
@@ -59,7 +58,7 @@ async function outcomeOf(file, table, check, sentAs) {
     const receipt = await json(path + query({ filename, check }), { method: "POST", body });
     const { rows, warnings, doubts, upload } = receipt;
     if (rows === 0) return notice("bad", "The file has no rows. Nothing was sent.");
-    if (upload && !sentAs.has(table)) sentAs.set(table, upload);
+    if (upload) onSent(path, upload, body);
     const doubted = doubts?.length > 0 && count(doubts.length, "doubt");
     const checked = `${doubted ? `${doubted} about` : "No error in"} ${count(rows, "row")}. Nothing has been sent.`;
     const sent = `Sent ${count(rows, "row")} of ${table}${doubted ? `, with ${doubted}` : ""}.`;
@@ -68,7 +67,6 @@ async function outcomeOf(file, table, check, sentAs) {
       ...[standing(receipt, check), doubtsIn(receipt)],
       warnings.length > 0 && [notice("caution", `${count(warnings.length, "warning")}.`), faultTable("Warnings", warnings)],
       !check && effects(receipt),
-      sentAs.has(table) && withdrawal(path, { filename, upload: sentAs.get(table) }, body),
     ];
   } catch (failure) {
     return [refusal(failure, "Nothing was sent."), failure.willPass && !check && h("p.about", "Either all of the rows count or none does. It is safe to send the file again.")];
@@ -79,15 +77,17 @@ function entry(file, names, catalog) {
   const [outcome, expected] = [h("div.stack"), new Table("Columns", EXPECTED, { pageRows: 30, downloads: false, empty: "Choose a table." })];
   const describe = () => expected.set(catalog.inputs[table.value]?.columns ?? []);
   const table = select([["", "Choose…"], ...names.toSorted().map((name) => [name, name])], describe, guessTable(file.name, names));
-  const sentAs = new Map();
+  const [undoing, firstUploads] = [h("div.stack"), {}];
+  // Withdrawing a file's first upload also takes back any repeat of it.
+  const onSent = (path, upload, body) => fill(undoing, withdrawal(path, { filename: file.name, upload: (firstUploads[path] ??= upload) }, body));
   const act = (check) => (event) =>
     whileBusy(event.currentTarget, async () => {
       fill(outcome, notice("plain", check ? "Checking…" : "Sending…"));
-      fill(outcome, await outcomeOf(file, table.value, check, sentAs));
+      fill(outcome, await outcomeOf(file, table.value, check, onSent));
     });
   describe();
   const controls = h("div.controls", field("Table", table), button("Check", act(true)), button("Send", act(false), { class: "primary" }));
-  return card({ title: file.name }, h("div.stack", controls, outcome, disclosure("The table's columns", expected.element)));
+  return card({ title: file.name }, h("div.stack", controls, outcome, undoing, disclosure("The table's columns", expected.element)));
 }
 
 const isStudy = (file) => file.name.toLowerCase().endsWith(".toml");

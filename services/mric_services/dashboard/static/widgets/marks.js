@@ -42,8 +42,9 @@ export function meter(share, tone = "accent") {
 
 export function tile(label, value, unit, ...remarks) {
   const shown = h("dd.value", value, unit && h("span.unit", ` ${unit}`));
-  // A long number gets smaller type, since it must not break.
-  shown.style.setProperty("--letters", Math.max(...shown.textContent.split(" ").map((word) => word.length)));
+  // A long number gets smaller type, since it must not break. So does a range, to keep its unit beside it.
+  const unbroken = shown.textContent.split(/(?<! to) (?!to )/);
+  shown.style.setProperty("--letters", Math.max(...unbroken.map((word) => word.length)));
   return h("div.tile", h("dt", label), shown, h("dd.remark", remarks));
 }
 
