@@ -158,7 +158,7 @@ def test_an_arrays_reads_in_kw_raise_no_mric_and_are_all_withdrawn_by_their_doub
     """At dawn and dusk they are under 200 MW, and so are not impossible by themselves."""
     sun_mw = [0] * 6 + [0.01, 0.1, 0.4, 0.6, 0.8, 0.9, 1, 0.9, 0.8, 0.7, 0.5, 0.3, 0.15, 0.02] + [0] * 4
     sound, in_kw = (series("PV", "2025-07-10", [times * mw for mw in sun_mw * 6], 60) for times in (1, 1000))
-    case = write_sites(tmp_path, resources=["R3,P,on_peak"], dg_assets=["PV,2020-01-01,R3,pv"], meter_reads=sound)
+    case = write_sites(tmp_path, resources=["R3,P,on_peak"], dg_assets=["PV,2020-01-01,R3,other"], meter_reads=sound)
     system.load(case)
 
     receipt = upload(system.api, "meter_reads", csv("meter_reads", in_kw))
