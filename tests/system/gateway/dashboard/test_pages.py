@@ -10,6 +10,7 @@ from tests.system.gateway.dashboard.cases import LIVE_PLACES, MARKUP, ODD_ID, TA
 
 
 def test_every_page_is_drawn_without_a_fault_and_fits_a_phone(page):
+    page.reload()  # the tab is shared, and keeps the refusals of earlier tests
     page.set_viewport_size(NARROW)
 
     for place in LIVE_PLACES:
