@@ -19,9 +19,9 @@ T = "2025-07-15T17:00:00-04:00"
 COLUMNS = {"asset_id": ["A", "B"], "interval_start": [T, T], "minutes": [5, 5], "mw": [1, 2]}
 
 
-def only_error(folder, name, content):
+def only_error(folder, name, content, sheet=None):
     (fault,) = errors(read_files(folder, {name: content}))
-    assert fault.file == name
+    assert fault.file == (f"{name} [{sheet}]" if sheet else name)
     return fault
 
 
@@ -108,7 +108,7 @@ def test_a_file_that_cannot_be_used_gets_one_error_that_says_why(tmp_path, name,
 def test_a_workbooks_error_or_unworked_formula_is_not_a_gap(tmp_path, cell, words):
     content = workbook(notes=[["#REF!"]], meter_reads=[[], HEADER.split(","), [], ["A", T, 5, cell]])
 
-    fault = only_error(tmp_path, "meter_reads.xlsx", content)
+    fault = only_error(tmp_path, "meter_reads.xlsx", content, sheet="meter_reads")
 
     assert (fault.row, fault.column) == (4, "mw")
     assert words in fault.message

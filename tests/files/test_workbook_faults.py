@@ -9,8 +9,9 @@ from tests.files.builders import workbook
 def test_faults_that_steps_and_checks_find_in_the_settings_name_their_sheet(tmp_path):
     (tmp_path / "mine.xlsx").write_bytes(
         workbook(
-            Study=[["setting", "value"], ["as_of", "2026-05-01"], ["market.auction", "true"]],
+            Study=[["setting", "value"], ["as_of", "2040-05-01"], ["market.auction", "true"]],  # no known prices
             resources=[["resource_id", "participant_id", "kind"], ["R", "P", "seasonal_peak"]],
+            study_load=[["interval_start", "load_mw"], ["2025-07-15 17:00", 100]],  # or no auction would be held
         )
     )
 
