@@ -124,7 +124,7 @@ def test_a_rate_limit_says_how_long_to_wait_and_a_send_waits(second_gateway, cli
 
     with participant(second_gateway, "Hasty", "write") as hasty:
         with pytest.raises(RateLimited, match="points a minute") as limit:
-            for _ in range(200):
+            for _ in range(300):  # each costs a quarter of a point
                 with pytest.raises(mric.BadInput):
                     hasty.explain("R1")
         with pytest.raises(RateLimited) as stopped:

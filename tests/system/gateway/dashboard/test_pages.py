@@ -1,5 +1,6 @@
 """Each page shows what the API holds."""
 
+import re
 from urllib.parse import quote
 
 import pytest
@@ -31,7 +32,7 @@ def test_the_market_adds_up_each_season_by_kind_and_participant(page, system):
         own_mcap_mw = sum(row["mcap_mw"] for row in rows if row["participant_id"] == "P")
 
         expect(row_of(card(page, "By participant"), "P")).to_contain_text(f"{own_mcap_mw:.1f}")
-        expect(tile(page, "Accredited capacity")).to_contain_text("±")
+        expect(tile(page, "Accredited capacity").locator("..")).to_contain_text(re.compile("Likely|±"))
         assert figure(tile(page, "Accredited capacity")) == pytest.approx(sum(r["mric_mw"] for r in rows), abs=0.5)
         _, mric = traces(page, "MCap and MRIC by kind")
         assert sum(mric["x"]) == pytest.approx(sum(row["mric_mw"] for row in rows))

@@ -37,4 +37,5 @@ def test_an_empty_system_says_what_to_do_and_fills_in_when_a_case_arrives(system
 
     system.load(market)
 
-    expect(tile(page, "Accredited capacity")).to_contain_text("±")
+    total_mw = sum(row["mric_mw"] for row in system.rows("accreditation", season="summer"))
+    expect(tile(page, "Accredited capacity")).to_have_text(f"{total_mw:.1f} MW")

@@ -185,7 +185,8 @@ def test_the_rows_that_were_tried_read_back_in(page, mric, market, tmp_path, suf
 def test_an_items_rows_and_its_question_download_and_give_its_gain(page, mric, market, tmp_path):
     visit(page, "resource?id=R1")
     advice = card(page, "What would raise it")
-    item = advice.locator(".advice > li").filter(has_text="Make a standing offer")
+    advice.get_by_text("Smaller gains").click()
+    item = advice.locator(".advice > li").filter(has_text="Make a standing offer").first
     item.get_by_text("The rows of standing_offers to send").click()
     (tmp_path / "standing_offers.csv").write_bytes(download(page, "Download standing_offers as CSV"))
     item.get_by_role("button", name="Try it").click()

@@ -59,7 +59,7 @@ def test_a_file_in_any_form_of_a_case_is_taken_with_or_without_its_name(system, 
     accepted = upload(us, "resources", content, filename=f"../Any name{suffix.upper()}")
     system.catch_up()
 
-    effects = {"moved": ANY, "moved_statements": [], "set_aside": []}
+    effects = {"moved": ANY, "moved_statements": [], "set_aside": [], "upload": ANY}
     assert (accepted.status_code, accepted.json()) == (202, checked.json() | effects)
     assert (accepted.json()["rows"], [warning["column"] for warning in accepted.json()["warnings"]]) == (1, ["why"])
     assert len(system.rows("accreditation", resource_id=name)) == 2
