@@ -20,7 +20,7 @@ from mric_services.common.settings import Settings, read_settings
 RETRY_S = 0.5
 SHUTDOWN_S = 5
 REPEAT_AFTER_S = 30
-GC_OBJECTS = 50_000
+GC_THRESHOLDS = 20_000, 0, 250  # few objects in the two young generations, since a preview waits for their collection
 SWITCH_S = 0.0002  # after each call to Redis, a preview may wait this long for a busy thread
 
 T = TypeVar("T")
@@ -92,7 +92,7 @@ def start(service: str) -> Settings:
     start_logging(service, secrets_of(settings))
     # A batch makes many objects and no cycles, and each full collection stops every thread.
     gc.freeze()
-    gc.set_threshold(GC_OBJECTS)
+    gc.set_threshold(*GC_THRESHOLDS)
     sys.setswitchinterval(SWITCH_S)
     return settings
 
