@@ -1,7 +1,7 @@
 """How soon each page of the dashboard is usable at a region's size, in Chromium: python benchmarks/dashboard.py
 
-A page is usable once every card is drawn, charts included. Each is opened first by its link in a new browser, with
-nothing in its cache, and then from another page.
+It times the first card with figures, and the whole page with its charts. Each is opened first by its link in a new
+browser, with nothing in its cache, and then from another page.
 """
 
 import argparse
@@ -20,6 +20,7 @@ PAGES = (
 )
 LONG_TABLES = {"assets": "mric_mw", "measures": "mric_mw", "asset_performance": "performance_mw"}
 IS_DRAWN = "() => document.querySelector('nav') && !document.querySelector('[aria-busy=true]')"
+HAS_CARD = "() => !!document.querySelector('main section[aria-busy=false]:not([hidden])')"
 GO_TO = """place => new Promise(done => {
     addEventListener("hashchange", () => done(), {once: true});
     performance.clearResourceTimings();
@@ -29,6 +30,7 @@ GO_TO = """place => new Promise(done => {
 
 @dataclass(frozen=True)
 class Visit:
+    first_card_s: float
     seconds: float
     browser_cpu_s: float  # of the page's main thread
     gateway_cpu_s: float
@@ -52,6 +54,9 @@ def visit(system: System, page: Page, place: str) -> Visit:
         page.goto(f"{system.status['api']}/#/{place}", wait_until="commit")
     else:
         page.evaluate(GO_TO, place)
+    while not page.evaluate(HAS_CARD) and not page.evaluate(IS_DRAWN):
+        time.sleep(0.02)
+    first_card_s = time.perf_counter() - began
     while not page.evaluate(IS_DRAWN):
         time.sleep(0.02)
     seconds = time.perf_counter() - began
@@ -61,7 +66,7 @@ def visit(system: System, page: Page, place: str) -> Visit:
     session.detach()
     sizes = page.evaluate("performance.getEntriesByType('resource').map(each => each.transferSize)")
     gateway_cpu_s = system.cpu_seconds()["gateway"] - gateway_cpu_s
-    return Visit(seconds, metrics["TaskDuration"], gateway_cpu_s, len(sizes), sum(sizes) / 1000)
+    return Visit(first_card_s, seconds, metrics["TaskDuration"], gateway_cpu_s, len(sizes), sum(sizes) / 1000)
 
 
 def both_visits(system: System, browser: Browser, token: str, place: str) -> tuple[Visit, Visit]:
@@ -83,14 +88,14 @@ def main() -> None:
         if not system.api.get("/v1/snapshots").json()["rows"]:
             system.run("snapshot", "create", f"benchmark {time.time():.0f}")
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
-        figures = "".join(f"{name:>9}" for name in ("seconds", "browser", "gateway", "requests", "kB"))
-        print(f"{'':<56}{'By its link':>45}{'From another page':>45}\n{'':<56}{figures * 2}")
+        figures = "".join(f"{name:>9}" for name in ("first", "whole", "browser", "gateway", "requests", "kB"))
+        print(f"{'':<56}{'By its link':>54}{'From another page':>54}\n{'':<56}{figures * 2}")
         for place in (place for place in places_of(system) if options.only in place):
             runs = [both_visits(system, browser, system.status["token"], place) for _ in range(options.runs)]
             line = f"{place:<56}"
             for visits in zip(*runs, strict=True):
                 medians = map(statistics.median, zip(*map(astuple, visits), strict=True))
-                line += "{:>9.2f}{:>9.2f}{:>9.2f}{:>9.0f}{:>9.0f}".format(*medians)
+                line += "{:>9.2f}{:>9.2f}{:>9.2f}{:>9.2f}{:>9.0f}{:>9.0f}".format(*medians)
             print(line, flush=True)
 
 

@@ -69,7 +69,7 @@ class RecomputeLoop:
             while True:
                 holder = self._lease.holder
                 if holder and (turn := self._throttle.next_turn()):
-                    with self._throttle.timing(turn.step):
+                    with self._throttle.timing(turn):
                         self._take_turn(turn, holder)
                     wait(0)
                 elif self._plan.debounced and self._throttle.is_holding_back:

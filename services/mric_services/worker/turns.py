@@ -12,6 +12,7 @@ from mric_services.store.view import Lease
 TURN_S = 0.03
 PREVIEW_TURN_S = 0.006  # a preview may have to wait for one such turn at each service
 URGENT_TURNS_IN_A_ROW = 6  # enough to take one change through a plan
+BACKLOG_REST_PER_SECOND_OF_WORK = 4  # while changes are coming, so that their previews find a free core
 
 BULK_NODES = 48  # a step with more dirty nodes than this is far behind
 REST_PER_SECOND_OF_WORK = 30
@@ -49,14 +50,14 @@ class Throttle:
     def __init__(self, plan: RecomputePlan, lease: Lease, is_loading: Callable[[], bool]) -> None:
         self._plan, self._lease, self._is_loading = plan, lease, is_loading
         self._rests_until = dict.fromkeys(plan.steps, 0.0)
-        self._last_turn = dict.fromkeys(plan.steps, 0.0)
+        self._backlog_rests_until = 0.0
         self._urgent_turns = 0
         self._waiting_since: float | None = None
         self._stint_ends = self._stint_work_s = 0.0
         self.is_holding_back = False
 
     def next_turn(self) -> Turn | None:
-        """Returns the first step with urgent nodes, or else the one whose last turn is longest ago, if any is due."""
+        """Returns the first step with urgent nodes, or else the one that is best rested, if any is due."""
         plan, now = self._plan, time.monotonic()
         steps = (*plan.upstream, *plan.steps)
         queued, is_stirred, *counts = self._lease.view.run("due", [self._lease.service, *(step.name for step in steps)])
@@ -69,15 +70,16 @@ class Throttle:
                     urgent += [step] if urgent_count else []
             is_premature |= count > BULK_NODES
         is_unsettled = is_stirred or any(counts[: 2 * len(plan.upstream)])
-        if plan.debounced and self._waits(is_dirty and is_unsettled, now):
+        is_resting = is_stirred and now < self._backlog_rests_until
+        if self._waits(is_dirty and is_unsettled, now) if plan.debounced else is_resting and not urgent:
             due = []
         self.is_holding_back = is_dirty and not due
         if not due:
             self._urgent_turns = 0
             return None
-        is_urgent = bool(urgent) and not plan.debounced and self._urgent_turns < URGENT_TURNS_IN_A_ROW
+        is_urgent = bool(urgent) and not plan.debounced and (is_resting or self._urgent_turns < URGENT_TURNS_IN_A_ROW)
         self._urgent_turns = self._urgent_turns + 1 if is_urgent else 0
-        step = urgent[0] if is_urgent else min(due, key=self._last_turn.__getitem__)
+        step = urgent[0] if is_urgent else min(due, key=self._rests_until.__getitem__)
         return Turn(step, is_urgent, TURN_S if plan.debounced or self._is_loading() else PREVIEW_TURN_S)
 
     def _waits(self, has_reason: bool, now: float) -> bool:
@@ -91,9 +93,12 @@ class Throttle:
         return True
 
     @contextmanager
-    def timing(self, step: Step[Any]) -> Iterator[None]:
+    def timing(self, turn: Turn) -> Iterator[None]:
         began = time.monotonic()
         yield
-        now = self._last_turn[step] = time.monotonic()
-        self._stint_work_s += now - began if began < self._stint_ends else 0
-        self._rests_until[step] = now + min((now - began) * REST_PER_SECOND_OF_WORK, LONGEST_REST_S)
+        now = time.monotonic()
+        spent_s = now - began
+        self._stint_work_s += spent_s if began < self._stint_ends else 0
+        self._rests_until[turn.step] = now + min(spent_s * REST_PER_SECOND_OF_WORK, LONGEST_REST_S)
+        if not turn.is_urgent:
+            self._backlog_rests_until = now + min(spent_s * BACKLOG_REST_PER_SECOND_OF_WORK, STINT_S)

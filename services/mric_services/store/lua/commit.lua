@@ -10,7 +10,6 @@ for _ = 1, take_count() do
   local key, change, value = take(), take(), take()
   local node = step .. '|' .. key
   redis.call('ZREM', prefix .. DIRTY .. step, key)
-  redis.call('ZREM', prefix .. LATEST .. step, key)
   if change == 'set' then
     redis.call('HSET', prefix .. VALUES .. step, key, value)
   elseif change == 'remove' then
@@ -33,6 +32,9 @@ for _ = 1, take_count() do
     if tonumber(redis.call('HGET', prefix .. CHANGED, dependency_key) or 0) > began then
       make_dirty(node, began)
     end
+  end
+  if not redis.call('ZSCORE', prefix .. DIRTY .. step, key) then  -- one that changed meanwhile stays urgent
+    redis.call('ZREM', prefix .. LATEST .. step, key)
   end
   redis.call('HINCRBY', prefix .. EVALUATIONS, step, 1)
 end

@@ -35,7 +35,7 @@ local function touch(dependency_key, clock, period)
   if #readers > 0 then
     for _, node in ipairs(readers) do
       local step, key = make_dirty(node, clock)
-      if #readers <= 8 then
+      if #readers <= 24 then
         redis.call('ZADD', prefix .. LATEST .. step, clock, key)
       end
     end
