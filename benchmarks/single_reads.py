@@ -19,7 +19,7 @@ from release import RELEASE, ROOT, python_path, source_of
 
 from mric.files.case import Case, read_case
 
-IDLE_S = 10
+IDLE_S = 20
 SERVERS = ("kafka", "redis")
 
 
@@ -42,6 +42,9 @@ def cpu_while(system: System, sendings: list[list[tuple[str, str]]], pause_s: fl
 
 def microseconds(system: System, case: Case, live_rounds: int, backlog_rounds: int) -> dict[str, tuple[float, float]]:
     """For each way of sending: the five workers' time for a record, and Redis's."""
+    # The checks of what was loaded go on after the results are ready, and must not pass for idling.
+    while not system.api.get("/v1/status").json().get("doubts_up_to_date", True):
+        time.sleep(1)
     idle, idle_s = cpu_while(system, [], IDLE_S)
     rounds, found = telemetry.rounds(case), {}
     for label, sendings in {
