@@ -73,7 +73,8 @@ def test_bad_records_are_listed_with_reason_and_origin_and_the_records_behind_th
     assert [record["topic"] for record in listed] == [f"mric.{table}" for table, _, _ in expected]
     for record, (_, _, reason) in zip(listed, expected, strict=True):
         assert reason in record["reason"]
-    published = latest_rows(system.kafka, ["mric.rejected"])["mric.rejected"]
+    on_topic = latest_rows(system.kafka, ["mric.rejected"])["mric.rejected"]
+    published = {key: row for key, row in on_topic.items() if "source" not in row}  # `mric connect` shares the system
     assert published == {(record["topic"], 0, record["offset"]): record for record in listed}
     assert system.api.get("/v1/rejected").json() == {"rows": listed, "total": len(listed), "set_aside": []}
     assert system.status()["rejected"] == len(listed)
