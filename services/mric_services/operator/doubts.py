@@ -2,6 +2,7 @@
 
 import base64
 import logging
+import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -109,7 +110,7 @@ class CheckingContext(TracedRedisContext):
 
     def own_series(self, table: SeriesTable, *ids: str, days: Ints | None = None) -> Series:
         series = super().own_series(table, *ids, days=days)
-        self._remembered.pop(dependency_keys.series(table, ids), None)
+        self._remembered.pop((dependency_keys.series(table, ids), math.inf), None)
         return series
 
 

@@ -3,8 +3,10 @@
 import asyncio
 import json
 import random
+import weakref
 
 import pytest
+from redis import Redis
 
 from mric import checks
 from mric.files.case import read_case
@@ -13,6 +15,8 @@ from mric.graph.memory import MemoryContext
 from mric.tables.registry import METER_READS
 from mric_services.common.settings import read_settings
 from mric_services.operator import withdrawal
+from mric_services.operator.doubts import CheckingContext
+from mric_services.store.view import find_view
 from tests.support.cases import HEADERS, series
 from tests.support.doubted import USUAL_MW, write_sites
 from tests.support.servers import wait_for
@@ -78,6 +82,21 @@ def test_the_system_doubts_what_the_command_does(system, tmp_path):
     status = system.status()
     assert (status["doubt_count"], status["suspect_count"]) == (len(expected), 2)
     assert "'D-2' is not in drrs (the nearest is 'D2')" in " ".join(system.mric("status").stdout.split())
+
+
+def test_a_check_does_not_hold_every_series_that_it_has_read(system, sites, monkeypatch):
+    system.load(sites)
+    system.catch_up()
+    monkeypatch.setattr("mric_services.store.context.MOST_KEPT_SERIES", 1)
+    given = system.redis.connection_pool.connection_kwargs
+    with Redis(given["host"], given["port"], password=given.get("password"), protocol=2) as client:
+        context = CheckingContext(find_view(client))
+        first = weakref.ref(context.series(METER_READS, "A").times)
+        assert first() is not None
+
+        context.series(METER_READS, "C")
+
+    assert first() is None
 
 
 def test_telemetry_that_moves_no_result_is_checked_too(system, sites):
