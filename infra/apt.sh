@@ -23,3 +23,8 @@ apt_install() {
     as_root env DEBIAN_FRONTEND=noninteractive \
         apt-get install -y -qq --no-install-recommends -o DPkg::Lock::Timeout=120 "$@" >/dev/null
 }
+
+# Downloads a package into the present folder, and installs nothing.
+apt_download() {
+    apt-get download -qq "$1" 2>/dev/null || { apt_update && apt-get download -qq "$1"; }
+}

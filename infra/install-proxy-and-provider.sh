@@ -16,7 +16,7 @@ from_debian() (
     scratch=$(mktemp -d)
     trap 'rm -rf "$scratch"' EXIT
     cd "$scratch"
-    apt-get download -qq nginx 2>/dev/null || { apt_update && apt-get download -qq nginx; } || return 1
+    apt_download nginx || return 1
     dpkg-deb --extract nginx_*.deb . && mv usr/sbin/nginx "$peers/"
 )
 

@@ -30,7 +30,7 @@ from_debian() (
     scratch=$(mktemp -d)
     trap 'rm -rf "$scratch"' EXIT
     cd "$scratch"
-    apt-get download -qq prometheus 2>/dev/null || { apt_update && apt-get download -qq prometheus; } || return 1
+    apt_download prometheus || return 1
     apt-get download -qq promtool 2>/dev/null || true
     for package in *.deb; do dpkg-deb --extract "$package" .; done
     mv usr/bin/prometheus usr/bin/promtool "$tools/bin/"

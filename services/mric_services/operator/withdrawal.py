@@ -24,13 +24,12 @@ from mric_services.kafka.clients import Offsets, TopicEnds, read_topics
 from mric_services.kafka.inputs import input_record, order_stamp, read_fresh_starts
 from mric_services.kafka.topics import input_topic
 from mric_services.operator.doubts import first_id
+from mric_services.operator.tally import Content
 from mric_services.store import standing
 from mric_services.store.view import View
 
 MOST_SEARCHED = 500_000  # of a table's latest records
 ALIKE_SHARE = 0.3  # an earlier value this near to a suspect one is the same mistake
-
-Content = Block | Version
 
 
 class TooFarBack(Exception):

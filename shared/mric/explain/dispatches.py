@@ -6,10 +6,10 @@ from functools import cache, partial
 import numpy as np
 
 from mric.active.baseline import adjusted_baseline_mw
-from mric.active.performance import MISSING, DrrEvent
+from mric.active.performance import MISSING, DrrEvent, hourly_means_mw
 from mric.active.steps import dra_performance, dra_reads, drr_history
 from mric.common import clock
-from mric.common.arrays import Floats, Ints, group_means, look_up
+from mric.common.arrays import Floats, Ints, look_up
 from mric.common.calendar import SEASONS, in_season_years
 from mric.common.faults import Fault, quote
 from mric.explain.model import AssetDelivery, Dispatch, Dispatches, figure
@@ -75,7 +75,7 @@ def _best_mw(viewer: Viewer, asset_id: str, drr_id: str, season: str) -> float:
     days = clock.slot_days(dra.slots)
     counts = in_drr(context.rows(Dra, "asset_id", asset_id), days, drr_id) & viewer.sees_in(Drr, drr_id, dra.slots)
     counts &= in_season_years(days, study_look_back(context, season))
-    _, hourly_mw = group_means(dra.slots[counts] // clock.SLOTS_PER_HOUR, np.nan_to_num(dra.performance_mw[counts]))
+    _, hourly_mw = hourly_means_mw(dra.slots[counts], np.nan_to_num(dra.performance_mw[counts]))
     return float(hourly_mw.max(initial=0))
 
 

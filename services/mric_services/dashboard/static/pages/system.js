@@ -11,7 +11,6 @@ import { Panel } from "../widgets/panel.js";
 import { Table } from "../widgets/table.js";
 
 const MOST_REJECTED = 1000;
-const prose = (key, label) => ({ ...column.text(key, label), isProse: true });
 
 function stateOf({ outages, rebuilding, services_down: down, idle, caught_up: caughtUp, doubt_count: doubts, suspect_count: suspects, doubts_up_to_date: isChecked }) {
   if (outages.length) return ["Interrupted", "a server does not answer"];
@@ -57,7 +56,7 @@ function lag(view, status) {
 
 function rejected(view) {
   const origin = [column.text("topic", "Topic"), column.text("partition", "Partition"), column.text("offset", "Offset")];
-  const [table, coverage] = [new Table("Rejected records", [...origin, prose("reason", "Reason"), prose("value", "Record")], { onsort: () => panel.redraw() }), h("p.about")];
+  const [table, coverage] = [new Table("Rejected records", [...origin, column.prose("reason", "Reason"), column.prose("value", "Record")], { onsort: () => panel.redraw() }), h("p.about")];
   const draw = ({ rows, total }) => {
     table.set(rows);
     fill(coverage, total > rows.length && `The first ${number(rows.length, 0)} of ${number(total, 0)}, in this order. The command mric rejected lists them all.`);

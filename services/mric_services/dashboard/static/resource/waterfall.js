@@ -12,7 +12,7 @@ const COLUMNS = [
   column.text("label", "Step"),
   { ...column.change("mw", "Amount"), cell: (bar) => (bar.is_total ? column.amount("mw", "", "", 3) : column.change("mw")).cell(bar) },
   column.amount("running_mw", "Level", "MW", 3),
-  { ...column.text("text", "Why"), isProse: true },
+  column.prose("text", "Why"),
 ];
 
 /** Each change as the difference between rounded levels, so that what is printed adds up. */

@@ -54,6 +54,8 @@ export const rmri = () => amount("rmri", "rMRI", null, 3, "rmri_se");
 export const unlessUndefined = (column) => ({ ...column, isWanted: (row) => row[column.key] != null });
 
 /** Left out on a phone, to make room for the figures. */
+export const prose = (...given) => ({ ...text(...given), isProse: true });
+
 export const minor = (column) => ({ ...column, isMinor: true });
 
 export const weatherError = (key, unit, decimals) => unlessUndefined(amount(key, "Weather error", unit, decimals));

@@ -12,7 +12,7 @@ const EASTERN = new Intl.DateTimeFormat("sv-SE", { timeZone: "America/New_York",
 
 // To the minute, so that the table is not drawn anew at every success.
 const eastern = (instant) => instant && EASTERN.format(new Date(instant));
-const prose = (key, label) => ({ ...column.text(key, label, (value) => value ?? UNDEFINED), isProse: true });
+const prose = (key, label) => column.prose(key, label, (value) => value ?? UNDEFINED);
 
 const stateRow = (each) => ({
   name: each.name,

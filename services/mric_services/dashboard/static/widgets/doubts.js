@@ -12,12 +12,11 @@ import { Panel } from "./panel.js";
 import { Table } from "./table.js";
 
 const MOST_DOUBTS = 1000;
-const prose = (key, label) => ({ ...column.text(key, label), isProse: true });
 
 export const DOUBTS = [
   column.text("table", "Table"),
   ...[column.text("sheet", "Sheet"), column.text("row", "Row")].map(column.unlessUndefined),
-  ...[prose("message", "Doubt"), prose("next_step", "Next step")],
+  ...[column.prose("message", "Doubt"), column.prose("next_step", "Next step")],
 ];
 
 function withdrawn({ restored, removed, ...receipt }) {

@@ -9,7 +9,7 @@ import { Table } from "./table.js";
 
 export function faultTable(name, faults) {
   const places = [column.text("table", "Table"), column.text("sheet", "Sheet"), column.text("row", "Row"), column.text("column", "Column")].map(column.unlessUndefined);
-  return new Table(name, [...places, { ...column.text("message", "Fault"), isProse: true }], { pageRows: 20, address: null }).set(faults).element;
+  return new Table(name, [...places, column.prose("message", "Fault")], { pageRows: 20, address: null }).set(faults).element;
 }
 
 export function refusal(failure, outcome) {
